@@ -1,0 +1,84 @@
+"""The checked data that the readers hand to the model."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Placement = Literal["crown", "stem", "total", "mrca"]
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """A rooted binary topology with n tips.
+
+    Nodes 0 to n − 2 are the internal ones in preorder, so 0 is the root and a parent comes before
+    its children. Node n − 1 + k is `tips[k]`; tips run from left to right. A branch has the number
+    of the node below it. Users see internal node i as i + 1, as in the paper.
+    """
+
+    tips: tuple[str, ...]
+    children: NDArray[np.int64]  # [internal node, 2]
+
+    @property
+    def internal_count(self) -> int:
+        return len(self.tips) - 1
+
+    @property
+    def parents(self) -> NDArray[np.int64]:
+        """Each node's parent; −1 for the root."""
+        parents = np.full(2 * len(self.tips) - 1, -1, dtype=np.int64)
+        parents[self.children] = np.arange(self.internal_count)[:, None]
+        return parents
+
+    @property
+    def tip_ranges(self) -> NDArray[np.int64]:
+        """For each node, the start and stop of the slice of `tips` that descends from it."""
+        ranges = np.empty((2 * len(self.tips) - 1, 2), dtype=np.int64)
+        ranges[self.internal_count :] = np.arange(len(self.tips))[:, None] + [0, 1]
+        for node in reversed(range(self.internal_count)):
+            left, right = self.children[node]
+            ranges[node] = ranges[left, 0], ranges[right, 1]
+        return ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Sites that share a substitution model, as distinct patterns in sorted order."""
+
+    name: str
+    patterns: NDArray[np.uint8]  # [tip, pattern]; bits A = 1, C = 2, G = 4, T = 8, so a gap is 15
+    weights: NDArray[np.float64]  # the number of sites with each pattern
+
+
+@dataclass(frozen=True)
+class Fossil:
+    """One row of the fossil table. A known age has `min_age == max_age`; 0 is a living species."""
+
+    name: str
+    min_age: float
+    max_age: float
+    node: int
+    placement: Placement = "crown"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A density on a node's age: uniform if `max_age` is set, else exponential above `min_age`."""
+
+    name: str
+    node: int
+    min_age: float
+    max_age: float | None = None
+    rate: float | None = None  # unused under `hyperprior`, which samples it
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Everything read from the user's files. The FBD priors use `fossils`, the others `calibrations`."""
+
+    tree: Tree
+    partitions: tuple[Partition, ...] = ()  # empty in a prior-only run
+    fossils: tuple[Fossil, ...] = ()
+    calibrations: tuple[Calibration, ...] = ()

@@ -1,0 +1,46 @@
+"""What the sampler hands to the report."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Stop = Literal["converged", "max_time", "max_iterations", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run stands. The least ESS and greatest R-hat are NaN until first measured."""
+
+    phase: Literal["compiling", "fitting", "warm-up", "sampling"]
+    least_ess: float = float("nan")
+    greatest_rhat: float = float("nan")
+    seconds_left: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The kept draws. A run that was stopped early still has at least four in each chain.
+
+    `parameters` holds those of these that the model has: d, r, s, lambda, mu, psi, origin_age,
+    sampled_ancestors, clock_rate, root_height, clock_spread, rate_categories, concentration,
+    calibration_categories, and for each partition alpha, rate_AC … rate_GT, freq_A … freq_T and
+    relative_rate. With several partitions, those last names end in `[partition name]`.
+    """
+
+    ages: Floats  # [chain, draw, internal node]
+    parameters: dict[str, Floats]  # each [chain, draw]
+    log_likelihood: Floats  # [chain, draw]
+    log_prior: Floats  # [chain, draw]
+    branch_rates: NDArray[np.float32]  # [chain, draw, node], per site and unit of time; root NaN
+    fossil_ages: NDArray[np.float32]  # [chain, draw, fossil], in the order of `Dataset.fossils`
+    attachment_ages: NDArray[np.float32]  # [chain, draw, fossil]
+    sampled_ancestor: NDArray[np.bool_]  # [chain, draw, fossil]
+    thinning: int  # iterations between draws
+    stop: Stop
+
+    @property
+    def converged(self) -> bool:
+        return self.stop == "converged"

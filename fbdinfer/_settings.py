@@ -1,0 +1,40 @@
+"""The checked options of one analysis."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Clock = Literal["lognormal", "strict", "dpp", "gamma", "autocorrelated"]
+Prior = Literal["fbd", "heath2013", "fbdd", "calibrations", "hyperprior"]
+Family = Literal["uniform", "exponential", "gamma", "lognormal", "beta", "fixed"]
+
+OLDEST_ROOT = 100_000.0
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A prior on one number.
+
+    The parameters are uniform(low, high), exponential(rate), gamma(shape, rate),
+    lognormal(mean of the log, its standard deviation), beta(a, b) and fixed(value).
+    """
+
+    family: Family
+    parameters: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    clock: Clock = "lognormal"
+    prior: Prior = "fbd"
+    rho: float = 1.0
+    root_max: float = OLDEST_ROOT  # bounds the origin instead, when a fossil may lie on the stem
+    root_prior: Distribution | None = None  # cut off at `root_max`; None is uniform
+    diversification_prior: Distribution = Distribution("uniform", (0.0, 30_000.0))
+    turnover_prior: Distribution = Distribution("uniform", (0.0, 1.0))
+    sampling_prior: Distribution = Distribution("uniform", (0.0, 1.0))
+    ess: int = 400
+    chains: int = 4
+    max_time: float | None = None  # seconds on the clock
+    max_iterations: int | None = None  # for each chain; unlike `max_time`, a cap that reproduces
+    threads: int = 1
+    seed: int = 1

@@ -1,0 +1,1 @@
+"""Private: densities. No randomness and no files."""
