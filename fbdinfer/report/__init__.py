@@ -1,0 +1,1 @@
+"""From samples to tables, trees, plots and the web page."""

@@ -1,0 +1,62 @@
+"""The results folder: what counts as a result, and how one gets there whole."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from fbdinfer._errors import InputError
+
+RESULT_FILES = (
+    "run.json",
+    "ages.tsv",
+    "fossils.tsv",
+    "parameters.tsv",
+    "trace.log",
+    "dated.tree",
+    "chronogram.pdf",
+    "report.html",
+)
+
+
+def check_destination(directory: Path, *, overwrite: bool) -> None:
+    """Raise InputError unless results can go into `directory`. Creates nothing."""
+    nearest = next(path for path in (directory, *directory.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder. Choose another place for the results.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest} cannot be written to. Choose another folder for the results.")
+    present = [name for name in RESULT_FILES if os.path.lexists(directory / name)]
+    if folders := [name for name in present if (directory / name).is_dir()]:
+        raise InputError(
+            f"{directory / folders[0]} is a folder, where a result of that name would go. "
+            "Choose another folder for the results."
+        )
+    if present and not overwrite:
+        raise InputError(
+            f"{directory} already holds {', '.join(present)}. Choose another folder for the "
+            "results, or replace these with --overwrite (in Python, overwrite=True)."
+        )
+
+
+def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool = False) -> None:
+    """Write every file under a temporary name, and only then give each its own, in order.
+
+    A full disk therefore leaves the folder as it was. With `clear_results`, earlier results go
+    just before the new ones arrive, so that files of two runs never stand side by side.
+    """
+    directory.mkdir(parents=True, exist_ok=True)
+    staged = {name: directory / f".{name}.{os.getpid()}.partial" for name in files}
+    try:
+        for name, content in files.items():
+            with staged[name].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        if clear_results:
+            for name in RESULT_FILES:
+                (directory / name).unlink(missing_ok=True)
+        for name, path in staged.items():
+            path.replace(directory / name)
+    finally:
+        for path in staged.values():
+            path.unlink(missing_ok=True)

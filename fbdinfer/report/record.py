@@ -1,0 +1,56 @@
+"""run.json: what was run, on what, and how it ended."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fbdinfer._samples import Samples
+from fbdinfer._settings import Settings
+
+FORMAT_VERSION = 1
+
+
+def run_record(
+    settings: Settings,
+    samples: Samples,
+    ages: pd.DataFrame,
+    provenance: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> str:
+    chains, draws = samples.log_prior.shape
+    record = {
+        "format_version": FORMAT_VERSION,
+        "version": version("fossilclock"),
+        "converged": samples.converged,
+        "stop": samples.stop,
+        "seed": settings.seed,
+        "least_ess": ages["ess"].min(skipna=False),
+        "greatest_rhat": ages["rhat"].max(skipna=False),
+        "chains": chains,
+        "draws_per_chain": draws,
+        "thinning": samples.thinning,
+        "warnings": warnings,
+        # The number of threads changes nothing in the results.
+        "settings": {k: v for k, v in dataclasses.asdict(settings).items() if k != "threads"},
+    }
+    record |= {key: value for key, value in provenance.items() if key not in record}
+    return json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's own types. JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

@@ -1,0 +1,111 @@
+"""The outcome of one analysis."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._samples import Samples
+from fbdinfer._settings import Settings
+from fbdinfer.report import tables
+from fbdinfer.report.cautions import time_scale_cautions
+from fbdinfer.report.files import check_destination, publish
+from fbdinfer.report.nexus import dated_tree
+from fbdinfer.report.record import run_record
+from fbdinfer.report.tsv import to_tsv
+
+
+class Result:
+    """What `fbdinfer.date` returns. Its constructor is not public.
+
+    Each table is computed when first asked for, and handed out as a copy: changing one does not
+    change what `write` writes.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        settings: Settings,
+        samples: Samples,
+        provenance: dict[str, Any],
+        prior_samples: Callable[[], Samples] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._dataset = dataset
+        self._settings = settings
+        self._samples = samples
+        self._provenance = provenance
+        self._sample_prior = prior_samples
+        self._notes = tuple(notes)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<fbdinfer.Result: {len(self._dataset.tree.tips)} tips, {state}>"
+
+    @property
+    def converged(self) -> bool:
+        """Whether every node age reached the ESS asked for, with an R-hat of at most 1.01."""
+        return self._samples.converged
+
+    @property
+    def ages(self) -> pd.DataFrame:
+        """A row for each node, in preorder, as in ages.tsv."""
+        return self._ages.copy()
+
+    @property
+    def fossils(self) -> pd.DataFrame:
+        """A row for each fossil, as in fossils.tsv."""
+        return self._fossils.copy()
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """A row for each parameter of the model, as in parameters.tsv."""
+        return self._parameters.copy()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Remarks on the input files, then on what the time scale rests on."""
+        cautions = time_scale_cautions(self._dataset, self._settings, self._samples)
+        return (*self._notes, *cautions)
+
+    def write(
+        self, directory: str | os.PathLike[str], *, report: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write the tables, the trace, the tree and run.json into `directory`.
+
+        With `report`, add chronogram.pdf and report.html; the page needs a short run without the
+        sequences. Raises InputError if the folder holds results already, unless `overwrite`.
+        """
+        folder = Path(directory)
+        check_destination(folder, overwrite=overwrite)
+        # These go first, so that they are safe whatever happens while the report is drawn.
+        publish(folder, self._text_files(), clear_results=True)
+
+    @cached_property
+    def _ages(self) -> pd.DataFrame:
+        return tables.ages_table(self._dataset.tree, self._samples)
+
+    @cached_property
+    def _fossils(self) -> pd.DataFrame:
+        return tables.fossils_table(self._dataset, self._samples)
+
+    @cached_property
+    def _parameters(self) -> pd.DataFrame:
+        return tables.parameters_table(self._samples)
+
+    def _text_files(self) -> dict[str, bytes]:
+        texts = {
+            "ages.tsv": to_tsv(self._ages),
+            "fossils.tsv": to_tsv(self._fossils),
+            "parameters.tsv": to_tsv(self._parameters),
+            "trace.log": to_tsv(tables.trace_table(self._samples), digits=10),
+            "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
+            "run.json": run_record(
+                self._settings, self._samples, self._ages, self._provenance, self.warnings
+            ),
+        }
+        return {name: text.encode(errors="replace") for name, text in texts.items()}

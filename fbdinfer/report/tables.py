@@ -1,0 +1,104 @@
+"""The samples as data frames."""
+
+import numpy as np
+import pandas as pd
+
+from fbdinfer._dataset import Dataset, Tree
+from fbdinfer._samples import Floats, Samples
+from fbdinfer.mcmc.diagnostics import bulk_ess, hpd, rhat
+
+
+def summarise(draws: Floats) -> dict[str, Floats]:
+    """Columns that describe draws [chain, draw, quantity]. A constant has no ESS or R-hat."""
+    varies = np.ptp(draws, axis=(0, 1)) > 0
+    ess, rhats = np.full((2, draws.shape[2]), np.nan)
+    if varies.any():
+        # A quantity that is constant within each chain divides by a variance of zero.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess[varies], rhats[varies] = bulk_ess(draws[..., varies]), rhat(draws[..., varies])
+    median, low, high = median_and_hpd(draws)
+    return {
+        "mean": draws.mean(axis=(0, 1)),
+        "median": median,
+        "hpd_low": low,
+        "hpd_high": high,
+        "ess": ess,
+        "rhat": rhats,
+    }
+
+
+def median_and_hpd(draws: np.ndarray) -> Floats:
+    """Rows of medians, lower and upper 95% HPD limits, from draws [chain, draw, quantity]."""
+    if draws.shape[2] == 0:
+        return np.empty((3, 0))
+    draws = draws.astype(np.float64, copy=False)
+    return np.vstack([np.median(draws, axis=(0, 1)), hpd(draws).T])
+
+
+def outermost_tips(tree: Tree, nodes: np.ndarray) -> dict[str, list[str]]:
+    """For each node, two tips whose most recent common ancestor it is; a tip is named twice."""
+    ranges = tree.tip_ranges[nodes]
+    return {
+        "tip_a": [tree.tips[start] for start in ranges[:, 0]],
+        "tip_b": [tree.tips[stop - 1] for stop in ranges[:, 1]],
+    }
+
+
+def ages_table(tree: Tree, samples: Samples) -> pd.DataFrame:
+    nodes = np.arange(tree.internal_count)
+    return pd.DataFrame(
+        {"node": nodes + 1, **outermost_tips(tree, nodes), **summarise(samples.ages)}
+    )
+
+
+def parameters_table(samples: Samples) -> pd.DataFrame:
+    draws = np.stack(list(samples.parameters.values()), axis=2).astype(np.float64)
+    return pd.DataFrame({"parameter": list(samples.parameters), **summarise(draws)})
+
+
+def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
+    """A row for each fossil. One that only calibrates a node has no attachment and no state."""
+    rows = dataset.fossils or dataset.calibrations
+    min_age = np.array([row.min_age for row in rows], dtype=float)
+    max_age = np.array([row.max_age for row in rows], dtype=float)
+    if dataset.fossils:
+        placements: list[str] = [fossil.placement for fossil in dataset.fossils]
+        # The draws are single precision, which would blur an age that is known.
+        age = np.clip(median_and_hpd(samples.fossil_ages), min_age, max_age)
+        attachment = np.maximum(median_and_hpd(samples.attachment_ages), min_age)
+        sampled_ancestor = samples.sampled_ancestor.mean(axis=(0, 1))
+    else:
+        placements = ["calibration"] * len(rows)
+        age = np.tile(min_age, (3, 1))
+        attachment = np.full_like(age, np.nan)
+        sampled_ancestor = attachment[0]
+    return pd.DataFrame(
+        {
+            "fossil": [row.name for row in rows],
+            **outermost_tips(dataset.tree, np.array([row.node for row in rows], dtype=int)),
+            "placement": placements,
+            "min_age": min_age,
+            "max_age": max_age,
+            **dict(zip(("age", "age_hpd_low", "age_hpd_high"), age, strict=True)),
+            "attachment_age": attachment[0],
+            "attachment_hpd_low": attachment[1],
+            "attachment_hpd_high": attachment[2],
+            "sampled_ancestor": sampled_ancestor,
+        }
+    )
+
+
+def trace_table(samples: Samples) -> pd.DataFrame:
+    """Every draw, one chain after another. Tracer needs `state` to rise in equal steps."""
+    chains, draws, nodes = samples.ages.shape
+    columns = {
+        "state": np.arange(chains * draws) * samples.thinning,
+        "chain": np.repeat(np.arange(1, chains + 1), draws),
+        "log_posterior": samples.log_likelihood + samples.log_prior,
+        "log_likelihood": samples.log_likelihood,
+        "log_prior": samples.log_prior,
+        # Tracer knows no quoting, so a partition's name must not hold a tab or a line end.
+        **{" ".join(name.split()): values for name, values in samples.parameters.items()},
+        **{f"age_{node + 1}": samples.ages[..., node] for node in range(nodes)},
+    }
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
