@@ -1,0 +1,1 @@
+"""Simulate birth-death trees, fossils and sequences. Only the `fbdsim` command is public."""

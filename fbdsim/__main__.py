@@ -1,0 +1,3 @@
+from fbdsim.cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""Simulated data as the text of the files that a user would write."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from fbdsim.fossils import Fossil
+from fbdsim.trees import LivingTree
+
+
+def newick(tree: LivingTree, branch_lengths: Sequence[float] | None = None) -> str:
+    texts = [""] * len(tree.ages) + list(tree.tips)
+    for node in reversed(range(len(tree.ages))):
+        daughters = [
+            texts[child] + ("" if branch_lengths is None else f":{branch_lengths[child]}")
+            for child in tree.children[node]
+        ]
+        texts[node] = f"({','.join(daughters)})"
+    return f"{texts[0]};\n"
+
+
+def fasta(sequences: Mapping[str, str]) -> str:
+    return "".join(f">{name}\n{sequence}\n" for name, sequence in sequences.items())
+
+
+def fossil_table(tree: LivingTree, fossils: Sequence[Fossil], placement: str = "crown") -> str:
+    """Each fossil under its youngest ancestor in the living tree, as `crown` or as `mrca`."""
+    rows = [(f.name, f.age, ",".join(spanning_tips(tree, f.node)), placement) for f in fossils]
+    return table(("fossil", "age", "clade", "placement"), rows)
+
+
+def calibration_file(
+    tree: LivingTree, fossils: Sequence[Fossil], rates: Sequence[float] | None = None
+) -> str:
+    """DPPDiv's format: an exponential density above each fossil, with its rate if one is given."""
+    lines = [str(len(fossils))]
+    for index, fossil in enumerate(fossils):
+        clade = "\t".join(spanning_tips(tree, fossil.node)) if fossil.node else "root"
+        rate = "" if rates is None else f"\t-r\t{rates[index]}"
+        lines.append(f"-E\t{clade}\t{fossil.age}{rate}")
+    return "\n".join(lines) + "\n"
+
+
+def age_table(tree: LivingTree) -> str:
+    """The internal nodes in preorder, numbered from 1."""
+    rows = [(node + 1, *spanning_tips(tree, node), age) for node, age in enumerate(tree.ages)]
+    return table(("node", "tip_a", "tip_b", "age"), rows)
+
+
+def spanning_tips(tree: LivingTree, node: int) -> tuple[str, str]:
+    """Two tips whose most recent common ancestor is this internal node."""
+    return tree.clades[node][0], tree.clades[node][-1]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "".join("\t".join(map(str, row)) + "\n" for row in [header, *rows])

@@ -1,0 +1,63 @@
+"""The complete fossil record of a tree, and the preservation trait that evolves along it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from fbdsim.trees import CompleteTree, living_tree
+
+ROOT_PRESERVATION = 0.5
+
+
+@dataclass(frozen=True)
+class Fossil:
+    name: str
+    age: float
+    node: int  # the youngest node of the living tree that it descends from
+    stem: int  # the daughter of `node` on whose branch its ancestry meets the living tree
+    branch: int  # the branch of the complete tree that it lies on
+
+
+def simulate_fossils(complete: CompleteTree, psi: float, rng: Generator) -> list[Fossil]:
+    """A Poisson process of rate `psi` on every branch. The fossils are F1, F2, …, oldest first."""
+    young_ends = np.array(complete.ages)
+    durations = young_ends[np.maximum(complete.parents, 0)] - young_ends
+    branches = np.repeat(np.arange(len(durations)), rng.poisson(psi * durations))
+    ages = young_ends[branches] + durations[branches] * rng.random(len(branches))
+    parents = living_tree(complete).parents
+    fossils = []
+    for number, index in enumerate(np.argsort(-ages), start=1):
+        branch = int(branches[index])
+        stem = complete.living_branches[branch]
+        fossils.append(Fossil(f"F{number}", float(ages[index]), parents[stem], stem, branch))
+    return fossils
+
+
+def simulate_preservation(
+    complete: CompleteTree, fossils: Sequence[Fossil], variance: float, rng: Generator
+) -> tuple[list[float], list[float]]:
+    """The preservation rate κ at each node of the complete tree, and at each fossil.
+
+    It follows geometric Brownian motion of constant mean; log κ gains `variance` in unit time.
+    """
+
+    def evolve(rate: float, duration: float) -> float:
+        return rate * rng.lognormal(-variance * duration / 2, math.sqrt(variance * duration))
+
+    on_branch: list[list[int]] = [[] for _ in complete.ages]
+    for index in sorted(range(len(fossils)), key=lambda index: -fossils[index].age):
+        on_branch[fossils[index].branch].append(index)
+
+    at_nodes = [ROOT_PRESERVATION]
+    at_fossils = [0.0] * len(fossils)
+    for node in range(1, len(complete.ages)):
+        parent = complete.parents[node]
+        rate, age = at_nodes[parent], complete.ages[parent]
+        for index in on_branch[node]:
+            rate = at_fossils[index] = evolve(rate, age - fossils[index].age)
+            age = fossils[index].age
+        at_nodes.append(evolve(rate, age - complete.ages[node]))
+    return at_nodes, at_fossils

@@ -1,0 +1,58 @@
+"""Which fossils are found: at random, by preservation, by stratum, or one for each node."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from numpy.random import Generator
+
+from fbdsim.fossils import Fossil
+from fbdsim.trees import LivingTree
+
+# Fractions of the root's age: 3/4, 1/2 and 1/4, each with a tenth of itself on either side.
+STRATA = {"S1": (0.675, 0.825), "S2": (0.45, 0.55), "S3": (0.225, 0.275)}
+
+
+def recovery_order(
+    fossils: Sequence[Fossil], rng: Generator, weights: Sequence[float] | None = None
+) -> list[Fossil]:
+    """The fossils as drawn one by one without replacement, in proportion to `weights`."""
+    waiting_times = rng.exponential(size=len(fossils))
+    if weights is not None:
+        with np.errstate(divide="ignore"):
+            waiting_times /= weights
+    return [fossils[index] for index in np.argsort(waiting_times, kind="stable")]
+
+
+def first_fraction(ordered: Sequence[Fossil], fraction: float) -> list[Fossil]:
+    """The first `fraction` of a recovery order, rounded half up, and then sorted oldest first."""
+    count = math.floor(Fraction(str(fraction)) * len(ordered) + Fraction(1, 2))
+    return _oldest_first(ordered[:count])
+
+
+def calibration_fossils(tree: LivingTree, fossils: Sequence[Fossil]) -> list[Fossil]:
+    """Each node's oldest fossil, unless a descendant node has an older one."""
+    kept = []
+    already_bounded: set[int] = set()
+    for fossil in _oldest_first(fossils):
+        if fossil.node not in already_bounded:
+            kept.append(fossil)
+            already_bounded.update([fossil.node], tree.ancestors(fossil.node))
+    return kept
+
+
+def stratigraphic_sets(
+    fossils: Sequence[Fossil], root_age: float, rng: Generator
+) -> dict[str, list[Fossil]]:
+    """All the fossils of each stratum, and as S1+S3 a random half of each of those two."""
+    sets = {
+        name: [fossil for fossil in fossils if young <= fossil.age / root_age <= old]
+        for name, (young, old) in STRATA.items()
+    }
+    halves = [first_fraction(recovery_order(sets[name], rng), 0.5) for name in ("S1", "S3")]
+    return sets | {"S1+S3": halves[0] + halves[1]}
+
+
+def _oldest_first(fossils: Sequence[Fossil]) -> list[Fossil]:
+    return sorted(fossils, key=lambda fossil: -fossil.age)

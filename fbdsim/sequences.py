@@ -1,0 +1,66 @@
+"""Molecular clocks, and DNA under GTR+Γ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from fbdsim.trees import LivingTree
+
+BASES = "ACGT"
+BASE_PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
+
+
+@dataclass(frozen=True)
+class SubstitutionModel:
+    """GTR with four equally likely gamma categories, each at its mean rate."""
+
+    exchangeabilities: Sequence[float]  # in the order of BASE_PAIRS; only their ratios matter
+    frequencies: Sequence[float]  # in the order of BASES
+    alpha: float
+
+    def named_values(self) -> list[tuple[str, float]]:
+        return [
+            ("alpha", self.alpha),
+            *zip((f"rate_{pair}" for pair in BASE_PAIRS), self.exchangeabilities, strict=True),
+            *zip((f"freq_{base}" for base in BASES), self.frequencies, strict=True),
+        ]
+
+
+def draw_substitution_model(rng: Generator) -> SubstitutionModel:
+    """From the distributions of the paper's simulations."""
+    return SubstitutionModel(
+        exchangeabilities=rng.dirichlet([2.0] * 6).tolist(),
+        frequencies=rng.dirichlet([10.0] * 4).tolist(),
+        alpha=rng.gamma(shape=8, scale=0.125),
+    )
+
+
+def draw_root_height(rng: Generator) -> float:
+    """The expected substitutions per site between the root and a tip, as in the paper."""
+    return rng.gamma(shape=5, scale=1 / 10)
+
+
+def clock_branch_lengths(
+    tree: LivingTree, root_height: float, spread: float, rng: Generator
+) -> list[float]:
+    """Substitutions per site on each branch.
+
+    Each branch's rate has a lognormal multiplier of mean 1, whose log has the standard deviation
+    `spread`. A spread of 0 is the strict clock.
+    """
+    multipliers = rng.lognormal(-(spread**2) / 2, spread, len(tree.parents))
+    return (multipliers * tree.durations * root_height / tree.ages[0]).tolist()
+
+
+def simulate_sequences(
+    tree: LivingTree,
+    branch_lengths: Sequence[float],
+    model: SubstitutionModel,
+    sites: int,
+    rng: Generator,
+) -> dict[str, str]:
+    """Each tip's sequence. Branch lengths are substitutions per site; the root's is not used."""
+    from fbdsim._pyvolve import evolve  # importing pyvolve takes a second
+
+    return evolve(tree, branch_lengths, model, sites, rng)
