@@ -94,6 +94,10 @@ class LivingTree:
             path.append(node)
         return path
 
+    def common_ancestor(self, tip_a: str, tip_b: str) -> int:
+        node = len(self.ages) + self.tips.index(tip_a)
+        return next(above for above in self.ancestors(node) if tip_b in self.clades[above])
+
 
 def living_tree(complete: CompleteTree) -> LivingTree:
     """What is left without the extinct and unsampled lineages. Its tips are T1, T2, and so on."""

@@ -1,0 +1,9 @@
+# Snakemake reads this file on every call, also beside --profile.
+
+# A killed run goes on with the same command. Snakemake's own lock would outlive it, so the
+# workflow holds one that ends with its process (workflow/scripts/invocation.py).
+nolock: true
+rerun-incomplete: true
+
+show-failed-logs: true
+scheduler: greedy

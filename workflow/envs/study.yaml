@@ -1,0 +1,22 @@
+# The libraries that the jobs need. The project's own code is taken from the checkout.
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python=3.11
+  - mafft>=7.5
+  - pip
+  - pip:
+      - arviz-stats==0.8.0
+      - cyclopts==5.8.1
+      - dendropy==5.1.3
+      - jinja2==3.1.6
+      - matplotlib==3.11.2
+      - numba==0.68.1
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - pyvolve==1.1.0
+      - rich==15.0.0
+      - scipy==1.17.1

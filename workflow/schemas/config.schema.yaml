@@ -1,0 +1,104 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: >-
+  The study's settings. config/paper.yaml holds the defaults, and bears.schema.yaml adds the bears'
+  keys. workflow/scripts/schemes.py and methods.py list the sampling schemes and the methods.
+type: object
+properties:
+  name:
+    description: the run's folder, in letters, digits, dots, hyphens and underscores
+    type: string
+    pattern: ^\w[\w.-]*$
+  results_dir:
+    description: the folder that holds the runs, as a path without braces
+    type: string
+    pattern: ^[^{}]+$
+  seed:
+    description: the source of all random numbers
+    type: integer
+    minimum: 0
+  replicates:
+    description: the number of trees for each condition
+    type: integer
+    minimum: 1
+    maximum: 100000
+  batch_size:
+    description: the number of replicates in one job
+    type: integer
+    minimum: 1
+  tips:
+    description: the number of living species in each tree
+    type: integer
+    minimum: 4
+    maximum: 5000
+  conditions:
+    description: "a list of entries such as {turnover: 0.5, diversification: 0.0106}"
+    type: array
+    minItems: 1
+    items:
+      description: "an entry such as {turnover: 0.5, diversification: 0.0106}"
+      type: object
+      required: [turnover, diversification]
+      additionalProperties: false
+      properties:
+        turnover:
+          description: extinction rate ÷ speciation rate
+          type: number
+          minimum: 0
+          maximum: 0.99
+        diversification:
+          description: speciation rate − extinction rate
+          type: number
+          exclusiveMinimum: 0
+  psi:
+    description: fossils per lineage and unit of time
+    type: number
+    exclusiveMinimum: 0
+  preservation_variance:
+    description: the variance that the log preservation rate gains in unit time
+    type: number
+    minimum: 0
+  sites:
+    description: the length of each alignment
+    type: integer
+    minimum: 1
+  sampling:
+    description: a list of sampling schemes
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: { type: string }
+  fossil_fractions:
+    description: a list of fractions of the complete fossil record
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items:
+      description: a fraction, such as 0.1 for 10%
+      type: number
+      exclusiveMinimum: 0
+      maximum: 1
+  reference_fraction:
+    description: the one of fossil_fractions that the calibrations and the taxon samples draw on
+    type: [number, "null"]
+  focal_turnover:
+    description: the turnover at which the stratigraphic and taxon sampling schemes run
+    type: [number, "null"]
+  methods:
+    description: a list of dating methods
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: { type: string }
+  ess:
+    description: the effective sample size that every node's age must reach
+    type: integer
+    minimum: 10
+  chains:
+    description: the number of chains in each analysis
+    type: integer
+    minimum: 1
+    maximum: 64
+  max_iterations:
+    description: the iterations of each chain after which an analysis stops and is marked as capped
+    type: integer
+    minimum: 100

@@ -1,0 +1,48 @@
+"""One analysis, run as a user would run it: from three files, through `fbdinfer.date`."""
+
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fbdsim import formats
+from fbdsim.fossils import Fossil
+from fbdsim.trees import LivingTree
+from workflow.scripts.methods import Method
+
+ESTIMATES = ("mean", "median", "hpd_low", "hpd_high", "ess")
+
+
+def input_files(
+    tree: LivingTree, sequences: Mapping[str, str], fossils: Sequence[Fossil], method: Method
+) -> dict[str, str]:
+    """The name and text of the tree, the alignment and the fossils, in that order."""
+    fossil_name = "fossils.cal" if method.node_calibration else "fossils.tsv"
+    return {
+        "tree.nwk": formats.newick(tree),
+        "alignment.fasta": formats.fasta({tip: sequences[tip] for tip in tree.tips}),
+        fossil_name: method.fossil_file(tree, fossils),
+    }
+
+
+def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, Any]) -> dict:
+    """The verdict on convergence, and a list of each of ESTIMATES in the order of `tree.ages`."""
+    from fbdinfer import date
+
+    started = time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, name) for name in files]
+        for path in paths:
+            path.write_text(files[path.name], encoding="utf-8")
+        result = date(*paths, clock="strict", threads=1, **options)
+    ages = result.ages
+    nodes = [tree.common_ancestor(a, b) for a, b in zip(ages.tip_a, ages.tip_b, strict=True)]
+    ages = ages.set_axis(nodes).loc[range(len(tree.ages))]
+    return {
+        "status": "converged" if result.converged else "capped",
+        "least_ess": float(ages.ess.min()),
+        "greatest_rhat": float(ages.rhat.max()),
+        "cpu_seconds": time.process_time() - started,
+        **{column: ages[column].tolist() for column in ESTIMATES},
+    }

@@ -1,0 +1,90 @@
+"""Copy a finished run's summaries, tables and PNG figures to results/published."""
+
+import argparse
+import csv
+import gzip
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from workflow.scripts.files import read_json, write_json
+from workflow.scripts.invocation import HISTORY, ROOT
+from workflow.scripts.summarise import SUMMARY_FILES
+
+_PUBLISHED = ("summaries/*", "tables/*", "figures/*.png", "bears/summaries/**/*")
+_REQUIRED = (*(f"summaries/{name}" for name in SUMMARY_FILES), "tables/coverage.tsv")
+
+
+class NotFinished(ValueError):
+    pass
+
+
+def publish(run: Path, destination: Path) -> None:
+    """Replace what an earlier run published. Other files in `destination` stay."""
+    record = _provenance(run)
+    destination.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=destination) as temporary:
+        staged = Path(temporary)
+        for pattern in _PUBLISHED:
+            for path in run.glob(pattern):
+                if path.is_file() and not path.name.startswith("."):
+                    copy = staged / path.relative_to(run)
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(path, copy)
+        for folder in (pattern.split("/")[0] for pattern in _PUBLISHED):
+            if (destination / folder).exists():
+                shutil.rmtree(destination / folder)
+            if (staged / folder).exists():
+                (staged / folder).rename(destination / folder)
+    write_json(destination / "run.json", record, indent=2)
+
+
+def _provenance(run: Path) -> dict[str, Any]:
+    for name in _REQUIRED:
+        if not (run / name).is_file():
+            raise NotFinished(f"{run} has no {name}.")
+    calls = [read_json(path) for path in sorted((run / HISTORY).glob("[0-9]*.json"))]
+    if not calls or calls[-1]["outcome"] != "succeeded":
+        raise NotFinished(f"The last call of Snakemake in {run} has not succeeded.")
+    if (run / "tables/coverage.tsv").stat().st_mtime < (run / _REQUIRED[0]).stat().st_mtime:
+        raise NotFinished(f"The tables in {run} are older than its summaries.")
+    study = read_json(run / "summaries/config.json")
+    with gzip.open(run / "summaries/analyses.tsv.gz", "rt", encoding="utf-8") as file:
+        analyses = list(csv.DictReader(file, delimiter="\t"))
+    return {
+        "format": 1,
+        "version": calls[-1]["version"],
+        "commit": calls[-1]["commit"],
+        "seed": study["seed"],
+        "analyses": dict(Counter(row["status"] for row in analyses)),
+        "wall_seconds": round(sum(call.get("wall_seconds", 0) for call in calls)),
+        "cpu_seconds": round(sum(call.get("cpu_seconds", 0) for call in calls)),
+        "times_are_complete": all(call["outcome"] != "unfinished" for call in calls),
+        "analysis_cpu_seconds": round(sum(float(row["cpu_seconds"] or 0) for row in analyses)),
+        "invocations": calls,
+        "configuration": study,
+    }
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m workflow.scripts.publish", description=__doc__)
+    parser.add_argument("run", type=Path, help="a run's folder, such as results/paper")
+    parser.add_argument("--to", type=Path, default=ROOT / "results/published", metavar="FOLDER")
+    options = parser.parse_args(arguments)
+    if options.run.resolve() == options.to.resolve():
+        parser.error("a run cannot be published into its own folder")
+    try:
+        publish(options.run, options.to)
+    except NotFinished as error:
+        print(f"{error} Finish the run first.", file=sys.stderr)
+        raise SystemExit(2) from None
+    size = sum(path.stat().st_size for path in options.to.rglob("*") if path.is_file())
+    print(f"Published {options.run} to {options.to}: {size / 1e6:.1f} MB.")
+
+
+if __name__ == "__main__":
+    main()
