@@ -10,7 +10,7 @@ from fbdinfer._dataset import Tree
 from fbdinfer._samples import Samples
 from fbdinfer.report.tables import median_and_hpd
 
-_NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_.]+")
+_NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_. ]+")
 _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
 
 
@@ -37,8 +37,9 @@ def dated_tree(tree: Tree, ages: pd.DataFrame, samples: Samples) -> str:
 
 
 def _quote(name: str) -> str:
+    """In NEXUS a bare underscore is a space, and R reads bare names better than quoted ones."""
     if _NEEDS_NO_QUOTES.fullmatch(name) and name.lower() not in _KEYWORDS:
-        return name
+        return name.replace(" ", "_")
     return "'" + re.sub(r"\s", " ", name).replace("'", "''") + "'"
 
 

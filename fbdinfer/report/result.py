@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fbdinfer._dataset import Dataset
+from fbdinfer._errors import InputError
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer.report import tables
@@ -84,6 +85,8 @@ class Result:
         check_destination(folder, overwrite=overwrite)
         # These go first, so that they are safe whatever happens while the report is drawn.
         publish(folder, self._text_files(), clear_results=True)
+        if report:
+            self._write_report(folder)
 
     @cached_property
     def _ages(self) -> pd.DataFrame:
@@ -109,3 +112,40 @@ class Result:
             ),
         }
         return {name: text.encode(errors="replace") for name, text in texts.items()}
+
+    def _write_report(self, folder: Path) -> None:
+        from fbdinfer.report.chronogram import chronogram
+        from fbdinfer.report.page import report_page
+        from fbdinfer.report.plotting import as_pdf, as_svg, house_style
+
+        with house_style():
+            figure = chronogram(self._dataset, self._ages, self._fossils)
+            publish(folder, {"chronogram.pdf": as_pdf(figure)})
+            page = report_page(
+                self._dataset,
+                self._settings,
+                self._samples,
+                tables={
+                    "ages": self._ages,
+                    "fossils": self._fossils,
+                    "parameters": self._parameters,
+                },
+                chronogram=as_svg(figure, "chronogram"),
+                prior=self._prior,
+                warnings=self.warnings,
+            )
+        publish(folder, {"report.html": page.encode(errors="replace")})
+
+    @cached_property
+    def _prior(self) -> Samples | str:
+        """The samples of a run without sequences, or why there are none."""
+        if not self._dataset.partitions:
+            return "This run used no sequences, so these ages are the prior."
+        if self._samples.stop == "interrupted":
+            return "The prior was not sampled, because the run was interrupted."
+        if self._sample_prior is None:
+            return "The prior was not sampled."
+        try:
+            return self._sample_prior()
+        except InputError as error:
+            return f"The prior could not be sampled: {error}"

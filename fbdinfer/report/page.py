@@ -1,0 +1,94 @@
+"""report.html: one file that needs no network and runs no script."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import jinja2
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._samples import Samples
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
+from fbdinfer.report import densities, wording
+from fbdinfer.report.plotting import as_svg
+from fbdinfer.report.traces import trace_figure
+
+
+def report_page(
+    dataset: Dataset,
+    settings: Settings,
+    samples: Samples,
+    *,
+    tables: Mapping[str, pd.DataFrame],
+    chronogram: str,
+    prior: Samples | str,
+    warnings: Sequence[str],
+) -> str:
+    """`prior` is the samples of a run without sequences, or a sentence on why there are none."""
+    ages = tables["ages"]
+    prior_ages = None if isinstance(prior, str) else prior.ages
+    thumbnails = [
+        densities.thumbnail(
+            samples.ages[..., node], None if prior_ages is None else prior_ages[..., node]
+        )
+        for node in range(len(ages))
+    ]
+    prior_medians = np.nan if prior_ages is None else np.median(prior_ages, axis=(0, 1))
+    return _template().render(
+        dataset=dataset,
+        settings=settings,
+        converged=samples.converged,
+        verdict=wording.verdict(settings, samples, ages),
+        warnings=warnings,
+        chronogram=Markup(chronogram),
+        nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
+        thumbnails=thumbnails,
+        has_prior=prior_ages is not None,
+        prior_remark=_prior_remark(prior),
+        fossils=tables["fossils"].to_dict("records"),
+        parameters=tables["parameters"].to_dict("records"),
+        traces=Markup(as_svg(trace_figure(samples, ages), "traces")),
+        methods=wording.methods_paragraph(dataset, settings, samples, ages),
+        rhat_limit=RHAT_LIMIT,
+        thumbnail_size=(densities.WIDTH, densities.HEIGHT),
+    )
+
+
+def _prior_remark(prior: Samples | str) -> str:
+    if isinstance(prior, str):
+        return prior
+    if prior.converged:
+        return ""
+    return "The run without sequences stopped before it had converged, so the priors are rough."
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fbdinfer.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "figures": _significant,
+        "decimals": _decimals,
+        "meaning": wording.describe_parameter,
+    }
+    return environment.get_template("report.html")
+
+
+def _significant(value: float) -> str:
+    """Three significant figures, and all the digits of a larger whole part."""
+    if value == 0 or not math.isfinite(value):
+        return _decimals(value, 0)
+    magnitude = math.floor(math.log10(abs(value)))
+    return _decimals(value, max(0, 2 - magnitude)) if magnitude > -6 else f"{value:.2e}"
+
+
+def _decimals(value: float, places: int) -> str:
+    return "–" if math.isnan(value) else f"{value:,.{places}f}"
