@@ -1,0 +1,3 @@
+from fbdinfer.cli import main
+
+main()

@@ -1,0 +1,63 @@
+"""From checked inputs to a result: the steps that the command and the function share."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fbdinfer._samples import Progress, Samples
+from fbdinfer.io.load import Analysis
+
+if TYPE_CHECKING:
+    from fbdinfer.report.result import Result
+
+PRIOR_ESS = 400  # enough to draw each node's prior beside its posterior
+
+
+def run(
+    analysis: Analysis,
+    cpu_start: float,
+    on_progress: Callable[[Progress], None] | None,
+    checkpoint: Path | None = None,
+    *,
+    resume: bool = False,
+) -> tuple[Result, Samples]:
+    from fbdinfer.mcmc.run import sample
+
+    dataset, settings = analysis.dataset, analysis.settings
+    samples = sample(
+        dataset, settings, on_progress=on_progress, checkpoint=checkpoint, resume=resume
+    )
+
+    from fbdinfer.report.result import Result
+
+    provenance = {
+        "options": _recorded_options(analysis),
+        "inputs": analysis.checksums,
+        "cpu_seconds": round(time.process_time() - cpu_start, 3),
+    }
+    prior_samples = partial(_sample_prior, analysis, samples) if dataset.partitions else None
+    return Result(dataset, settings, samples, provenance, prior_samples, analysis.notes), samples
+
+
+def _recorded_options(analysis: Analysis) -> dict[str, Any]:
+    """Options that repeat the run, with the defaults that it took."""
+    settled = ("clock", "prior", "rho", "ess", "chains", "threads", "seed")
+    return vars(analysis.options) | {name: getattr(analysis.settings, name) for name in settled}
+
+
+def _sample_prior(analysis: Analysis, posterior: Samples) -> Samples:
+    """A prior may have tails too heavy to converge, so it gets no longer than the posterior had."""
+    from fbdinfer.mcmc.run import sample
+
+    settings = replace(
+        analysis.settings,
+        clock="strict",  # without sequences, the ages do not depend on the clock
+        ess=min(analysis.settings.ess, PRIOR_ESS),
+        max_iterations=posterior.ages.shape[1] * posterior.thinning,
+    )
+    return sample(replace(analysis.dataset, partitions=()), settings)

@@ -1,0 +1,85 @@
+"""The output folder of `fbdinfer date`, before and during a run."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from fbdinfer._errors import InputError
+from fbdinfer.report.files import RESULT_FILES, check_destination
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    path: Path
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "checkpoint.npz"
+
+    @property
+    def _lock(self) -> Path:
+        """Held while a run goes. One that is killed leaves the file, but not the lock on it."""
+        return self.path / ".running"
+
+    def check(self, inputs: Iterable[Path], *, resume: bool, overwrite: bool) -> None:
+        """Raise InputError if a run here would lose something. Creates nothing."""
+        if resume and overwrite:
+            raise InputError("--resume goes on and --overwrite starts again. Give only one.")
+        try:
+            self._check_inputs_are_safe(inputs)
+            check_destination(self.path, overwrite=overwrite or resume)
+            has_checkpoint = self.checkpoint.exists()
+            killed_early = self._lock.exists() and not (self.path / "run.json").exists()
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be used: {error.strerror}.") from None
+        if resume and not (has_checkpoint or killed_early):
+            raise InputError(
+                f"{self.path} has no checkpoint to resume from. Check --out, or leave out --resume."
+            )
+        if has_checkpoint and not (resume or overwrite):
+            raise InputError(
+                f"{self.path} holds the checkpoint of an earlier run. Go on with --resume, start "
+                "again with --overwrite, or choose another --out."
+            )
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Create the folder and keep other runs out. A folder left empty is removed again."""
+        created = [path for path in (self.path, *self.path.parents) if not path.exists()]
+        self.path.mkdir(parents=True, exist_ok=True)
+        with self._lock.open("a") as lock:
+            if not _acquire(lock.fileno()):
+                raise InputError(
+                    f"Another run is writing to {self.path}. Wait for it, or choose another --out."
+                )
+            try:
+                yield
+            finally:
+                with suppress(OSError):
+                    self._lock.unlink()
+                    for path in created:
+                        path.rmdir()
+
+    def _check_inputs_are_safe(self, inputs: Iterable[Path]) -> None:
+        results = [self.path / name for name in RESULT_FILES if (self.path / name).exists()]
+        for given in filter(os.path.exists, inputs):
+            if any(result.samefile(given) for result in results):
+                raise InputError(
+                    f"{given} is an input, and a result of that name would replace it. "
+                    "Choose another --out."
+                )
+
+
+def _acquire(descriptor: int) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # some cluster file systems have no locks
+            return error.errno not in (errno.EAGAIN, errno.EACCES)
+    return True

@@ -1,0 +1,93 @@
+"""What a run shows on standard error while it goes: a bar at a terminal, plain lines in a log."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from fbdinfer._samples import Progress
+
+LOG_INTERVAL = 30.0  # seconds
+
+_PHASES = {
+    "compiling": "Compiling the sampler. This takes about a minute, on the first run only.",
+    "fitting": "Fitting branch lengths",
+    "warm-up": "Warming up",
+    "sampling": "Sampling",
+}
+
+
+@contextmanager
+def progress_display(ess: int, *, shown: bool) -> Iterator[Callable[[Progress], None] | None]:
+    if not shown:
+        yield None
+    elif sys.stderr.isatty():
+        with _bar(ess) as update:
+            yield update
+    else:
+        yield _Log(ess)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def _status(progress: Progress, ess: int) -> str:
+    parts = []
+    if math.isfinite(progress.least_ess):
+        parts.append(f"least ESS {math.floor(progress.least_ess):,} of {ess:,}")
+    if math.isfinite(progress.greatest_rhat):
+        parts.append(f"R-hat {progress.greatest_rhat:.3f}")
+    if progress.seconds_left is not None and math.isfinite(progress.seconds_left):
+        parts.append(f"about {duration(progress.seconds_left)} left")
+    return ", ".join(parts)
+
+
+class _Log:
+    def __init__(self, ess: int) -> None:
+        self._ess = ess
+        self._last_shown: tuple[str, bool] | None = None
+        self._next_time = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        status = _status(progress, self._ess)
+        stage = progress.phase, bool(status)
+        if stage != self._last_shown or (status and time.monotonic() >= self._next_time):
+            print(_PHASES[progress.phase] + (status and f": {status}"), file=sys.stderr, flush=True)
+            self._last_shown, self._next_time = stage, time.monotonic() + LOG_INTERVAL
+
+
+@contextmanager
+def _bar(ess: int) -> Iterator[Callable[[Progress], None]]:
+    from rich import progress as widgets
+    from rich.console import Console
+
+    bar = widgets.Progress(
+        widgets.SpinnerColumn(),
+        widgets.TextColumn("{task.description}"),
+        widgets.BarColumn(bar_width=20),
+        widgets.TextColumn("{task.fields[status]}"),
+        console=Console(stderr=True, highlight=False),
+        transient=True,
+        refresh_per_second=4,
+    )
+    task = bar.add_task("Starting", total=None, status="")
+    compile_announced = False
+
+    def update(progress: Progress) -> None:
+        nonlocal compile_announced
+        description = _PHASES[progress.phase]
+        if progress.phase == "compiling":
+            if not compile_announced:
+                bar.console.print(description)
+            compile_announced, description = True, "Compiling"
+        bar.update(task, description=description, status=_status(progress, ess))
+        if math.isfinite(progress.least_ess):
+            # Short of full, since R-hat may keep a run going after it has its ESS.
+            bar.update(task, total=ess, completed=min(progress.least_ess, 0.98 * ess))
+
+    with bar:
+        yield update

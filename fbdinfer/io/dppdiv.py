@@ -1,0 +1,110 @@
+"""DPPDiv's calibration file."""
+
+import re
+from typing import NamedTuple
+
+from fbdinfer._dataset import Calibration, Fossil
+from fbdinfer.io import limits, nexus
+from fbdinfer.io.ages import AgeReader
+from fbdinfer.io.clades import Clades
+from fbdinfer.io.findings import Source, quoted
+from fbdinfer.io.fossils import FossilRow
+from fbdinfer.io.names import canonical
+
+_START = re.compile(
+    r"(?:\s*+#.*\n)*+\s*+(?:\d{1,9}\s*?\Z|(?:\d{1,9}[ \t]*\n(?:\s*+#.*\n)*+\s*+)?[-–][teu]\s"
+    r"|\d{1,9}[ \t]*\n(?:\s*+#.*\n)*+.*\d[ \t]*(?:\n|\Z))",
+    re.IGNORECASE,
+)
+_WORD = re.compile(rf"{nexus.QUOTED}|\S+")
+_FORMS = {
+    "-t": "-t CLADE AGE",
+    "-u": "-U CLADE MIN MAX",
+    "-e": "-E CLADE AGE, and perhaps -m MEAN or -r RATE",
+}
+
+
+class CalibrationRow(NamedTuple):
+    calibration: Calibration
+    line: int
+    rate_given: bool = False
+
+
+def is_cal_file(text: str) -> bool:
+    return _START.match(text) is not None
+
+
+def has_fossil_lines(text: str) -> bool:
+    return re.search(r"(?im)^[ \t]*[-–]t\s", text) is not None
+
+
+def default_rate(age: float, node: int) -> float:
+    """DPPDiv's: the node is expected to be older than its fossil by 25%, or the root by 40%."""
+    return 1 / ((0.4 if node == 0 else 0.25) * age)
+
+
+def read_cal_file(
+    text: str, clades: Clades | None, source: Source
+) -> tuple[list[FossilRow], list[CalibrationRow]]:
+    lines = [
+        (number, _WORD.findall(re.sub(r"(?:^|\s)#.*", "", line).replace("–", "-")))
+        for number, line in enumerate(text.split("\n"), start=1)
+    ]
+    lines = [(number, words) for number, words in lines if words]
+    if len(lines) > limits.FOSSILS + 1:
+        source.fail(f"this has {len(lines):,} lines, and the limit is {limits.FOSSILS:,} fossils.")
+    if len(lines[0][1]) == 1 and lines[0][1][0].isdecimal():
+        (number, (count,)), *lines = lines
+        if int(count) != len(lines):
+            source.problem(
+                f"the count is {int(count)}, but {len(lines)} lines follow. Correct it.", number
+            )
+    reader = AgeReader((word for _, words in lines for word in words[2:]), source)
+    fossils, calibrations = [], []
+    for index, (line, words) in enumerate(lines, start=1):
+        row = _read_line(words, f"fossil_{index}", line, reader, clades, source)
+        if isinstance(row, FossilRow):
+            fossils.append(row)
+        elif row:
+            calibrations.append(row)
+    reader.check_units()
+    return fossils, calibrations
+
+
+def _read_line(
+    words: list[str], name: str, line: int, reader: AgeReader, clades: Clades | None, source: Source
+) -> FossilRow | CalibrationRow | None:
+    flag, rest = (words[0].lower(), words[1:]) if words[0].startswith("-") else ("-u", words)
+    if flag not in _FORMS:
+        source.problem(f"{quoted(words[0])} is not a flag. Use -t, -U or -E.", line)
+        return None
+    tip_count = 1 if rest and rest[0].lower() == "root" else 2
+    tips, numbers = rest[:tip_count], rest[tip_count:]
+    option = numbers.pop(1).lower() if flag == "-e" and len(numbers) == 3 else None
+    if len(numbers) != (2 if flag == "-u" or option else 1) or option not in (None, "-m", "-r"):
+        source.problem(f'expected {_FORMS[flag]}, where CLADE is "root" or two tips.', line)
+        return None
+    read = [reader.read(number, line, "value") for number in numbers]
+    node = clades.find(",".join(tips), source, line) if clades else None
+    values = [value for value in read if value is not None]
+    if clades is None or node is None or len(values) < len(read):
+        return None
+    age, second = values[0], values[-1]
+    problem = None
+    if clades.is_tip(node):
+        problem = f"{canonical(tips[0])} is a single tip, which has no crown. Name two tips."
+    elif flag == "-t":
+        return FossilRow(Fossil(name, age, age, node), line)
+    elif (flag == "-u" or option == "-m") and second <= age:
+        what = "maximum" if flag == "-u" else "mean, the node's expected age,"
+        problem = f"the {what} is {second:g}. It must be greater than the minimum, {age:g}."
+    elif flag == "-u":
+        return CalibrationRow(Calibration(name, node, age, max_age=second), line)
+    elif second == 0:
+        problem = f"the {'rate' if option else 'age'} is 0. Give one above 0."
+    else:
+        rates = {"-m": lambda: 1 / (second - age), "-r": lambda: second}
+        rate = rates[option]() if option else default_rate(age, node)
+        return CalibrationRow(Calibration(name, node, age, rate=rate), line, option is not None)
+    source.problem(problem, line)
+    return None

@@ -1,0 +1,166 @@
+"""Fossils and calibrations, checked against the tree prior that will use them."""
+
+from dataclasses import replace
+
+from fbdinfer._dataset import Calibration, Fossil, Tree
+from fbdinfer._settings import OLDEST_ROOT, Settings
+from fbdinfer.io.dppdiv import CalibrationRow, default_rate
+from fbdinfer.io.findings import Source, counted, quoted
+from fbdinfer.io.fossils import FossilRow
+
+NODE_PRIORS = ("calibrations", "hyperprior")
+FEW_FOSSILS = 4
+
+
+def checked_fossils(
+    rows: list[FossilRow], tree: Tree, settings: Settings, source: Source
+) -> tuple[Fossil, ...]:
+    """The fossils of an FBD prior."""
+    for fossil, line in rows:
+        _check_below_root(fossil.name, fossil.max_age, line, settings, source)
+    if settings.prior == "heath2013":
+        return tuple(_as_crown_fossil(row, tree, source) for row in rows)
+    fossils = tuple(row.fossil for row in rows)
+    if {"mrca", "total"} <= {fossil.placement for fossil in fossils}:
+        from fbdinfer.model.regions import find_clashes
+
+        for first, second in find_clashes(tree, fossils):
+            source.problem(
+                f"{quoted(fossils[second].name)} ({fossils[second].placement}) clashes with "
+                f"{quoted(fossils[first].name)} ({fossils[first].placement}) on {source.unit} "
+                f"{rows[first].line}: their regions overlap, but neither holds the other. "
+                'Change "mrca" to "crown", or "total" to "stem" or "crown".',
+                rows[second].line,
+            )
+    return fossils
+
+
+def checked_calibrations(
+    rows: list[CalibrationRow], tree: Tree, settings: Settings, source: Source
+) -> tuple[Calibration, ...]:
+    by_node: dict[int, CalibrationRow] = {}
+    for row in rows:
+        _check_below_root(row.calibration.name, row.calibration.min_age, row.line, settings, source)
+        if (first := by_node.setdefault(row.calibration.node, row)) is not row:
+            source.problem(
+                f"this is a duplicate: {source.unit} {first.line} calibrates the same node. "
+                "Keep one.",
+                row.line,
+            )
+    if settings.prior == "hyperprior":
+        if any(row.rate_given for row in rows):
+            source.note("-m and -r are ignored, as --prior hyperprior samples the rates.")
+        if rows and all(row.calibration.max_age is not None for row in rows):
+            source.problem(
+                "--prior hyperprior would have no effect, as every calibration is uniform. "
+                "Use --prior calibrations."
+            )
+    _check_maxima(by_node, tree, source)
+    return tuple(row.calibration for row in rows)
+
+
+def oldest_as_calibrations(
+    rows: list[FossilRow], tree: Tree, source: Source
+) -> list[CalibrationRow]:
+    """Each node's oldest fossil, as the minimum of an exponential density."""
+    parents = tree.parents
+    oldest: dict[int, FossilRow] = {}
+    for row in rows:
+        fossil = row.fossil
+        # A fossil that may lie on a clade's stem shows only that the node above is older.
+        node = int(parents[fossil.node]) if fossil.placement in ("stem", "total") else fossil.node
+        if node < 0 or fossil.min_age == 0:
+            why = "may lie on the root's stem" if node < 0 else "has a minimum age of 0"
+            source.problem(
+                f"{quoted(fossil.name)} {why}, so it calibrates no node. Remove the row, or use "
+                "--prior fbd.",
+                row.line,
+            )
+        elif node not in oldest or fossil.min_age > oldest[node].fossil.min_age:
+            oldest[node] = row
+    if len(oldest) < len(rows):
+        source.note(
+            f"a node calibration takes only the node's oldest fossil, so {len(oldest)} of the "
+            f"{len(rows)} are used. --prior fbd uses them all."
+        )
+    return [
+        CalibrationRow(
+            Calibration(fossil.name, node, fossil.min_age, rate=default_rate(fossil.min_age, node)),
+            line,
+        )
+        for node, (fossil, line) in sorted(oldest.items(), key=lambda item: item[1].line)
+    ]
+
+
+def check_time_scale(
+    fossils: tuple[Fossil, ...],
+    calibrations: tuple[Calibration, ...],
+    settings: Settings,
+    source: Source,
+    *,
+    root_bounded: bool,
+) -> None:
+    if root_bounded or calibrations:
+        return
+    ages = [fossil.max_age for fossil in fossils if fossil.max_age > 0]
+    if not ages:
+        source.problem(
+            "there is no fossil older than 0, so nothing sets the time scale. Add fossils, or "
+            "bound the root's age with --root-max or --root-prior."
+        )
+    elif len(ages) < FEW_FOSSILS:
+        source.findings.cautions.append(
+            f"With only {counted(len(ages), 'fossil')} and no --root-max, the root's age has a "
+            "heavy tail: trust medians, not means. Add fossils, or give --root-max."
+        )
+    elif max(ages) > settings.root_max / 10:
+        source.note(
+            f"the oldest fossil is near the default bound on the root's age, {OLDEST_ROOT:,.0f}. "
+            "Give the ages in millions of years, or give --root-max."
+        )
+
+
+def _check_below_root(name: str, age: float, line: int, settings: Settings, source: Source) -> None:
+    prior = settings.root_prior
+    if age >= settings.root_max:
+        default = "the default " if settings.root_max == OLDEST_ROOT else ""
+        option, bound = f"{default}--root-max", settings.root_max
+    elif prior and prior.family in ("uniform", "fixed") and age >= prior.parameters[-1]:
+        option, bound = "the upper end of --root-prior", prior.parameters[-1]
+    else:
+        return
+    source.problem(
+        f"{quoted(name)} at {age:g} is {'older than' if age > bound else 'as old as'} {option}, "
+        f"{bound:g}. Raise that bound, or check the age and its unit.",
+        line,
+    )
+
+
+def _as_crown_fossil(row: FossilRow, tree: Tree, source: Source) -> Fossil:
+    fossil = row.fossil
+    if fossil.placement == "mrca" and (tree.children[fossil.node] >= tree.internal_count).all():
+        fossil = replace(fossil, placement="crown")  # the same two branches
+    if fossil.placement != "crown" or fossil.max_age == 0:
+        what = "has age 0" if fossil.max_age == 0 else f"has the placement {fossil.placement}"
+        source.problem(
+            f"{quoted(fossil.name)} {what}, but --prior heath2013 takes only crown fossils older "
+            "than 0. Change the row, or use --prior fbd.",
+            row.line,
+        )
+    return fossil
+
+
+def _check_maxima(by_node: dict[int, CalibrationRow], tree: Tree, source: Source) -> None:
+    """No node's minimum may reach the maximum of one of its ancestors."""
+    tightest: dict[int, tuple[float, int]] = {-1: (float("inf"), 0)}  # a maximum, and its line
+    for node, parent in enumerate(tree.parents[: tree.internal_count].tolist()):
+        maximum, line = tightest[node] = tightest[parent]
+        if row := by_node.get(node):
+            if row.calibration.min_age >= maximum:
+                source.problem(
+                    f"the minimum {row.calibration.min_age:g} is not below the maximum {maximum:g} "
+                    f"that {source.unit} {line} gives an ancestor of this node. Correct one.",
+                    row.line,
+                )
+            if row.calibration.max_age is not None:
+                tightest[node] = min(tightest[node], (row.calibration.max_age, row.line))

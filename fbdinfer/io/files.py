@@ -1,0 +1,112 @@
+"""A file's bytes and text, however it was encoded."""
+
+import codecs
+import gzip
+import io
+import re
+import unicodedata
+import zlib
+from pathlib import Path
+
+from fbdinfer.io.findings import Source
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+ZIP = b"PK\x03\x04"
+_NOT_TEXT = {
+    ZIP: "a zip archive or an office document",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel or Word file",
+    b"{\\rtf": "rich text (RTF)",
+    b"%PDF": "a PDF",
+    b"BZh9": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+
+
+def read_bytes(path: Path, source: Source, limit: int) -> bytes:
+    """The content of a file or pipe, unpacked if it is gzipped."""
+    too_large = f"this is larger than the limit of {limit // 10**6} MB. Is it the right file?"
+    try:
+        size = path.stat().st_size
+        if size > limit:
+            source.fail(too_large)
+        with path.open("rb") as file:
+            content = file.read() if size else file.read(limit + 1)  # pipes have no size
+    except FileNotFoundError:
+        source.fail("there is no such file. Check its name and folder.")
+    except IsADirectoryError:
+        source.fail("this is a folder. Name a file in it.")
+    except OSError as error:
+        source.fail(f"this cannot be read: {error.strerror}.")
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+        except (OSError, EOFError, zlib.error):
+            source.fail("this gzip file is damaged or cut short. Copy it again.")
+    if len(content) > limit:
+        source.fail(too_large)
+    return content
+
+
+def decode(content: bytes, source: Source) -> str:
+    """Text with `\\n` line ends and composed accents."""
+    for start, kind in _NOT_TEXT.items():
+        if content.startswith(start):
+            source.fail(f"this is {kind}. Save it as plain text.")
+    encoding = _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            source.fail(f"this starts as {encoding.upper()} but is damaged. Save it as UTF-8.")
+        text = _decode_code_page(content, source)
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        source.fail("this is not a text file. Save it as plain text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = tidy(text)
+    if not text or text.isspace():
+        source.fail("this file is empty.")
+    return text
+
+
+def tidy(text: str) -> str:
+    """Undo what word processors and web pages leave in text without its looking different."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte of Latin text.
+    start = content[:400]
+    for zeros, letters, encoding in (
+        (start[1::2], start[::2], "utf-16-le"),
+        (start[::2], start[1::2], "utf-16-be"),
+    ):
+        if 2 * zeros.count(0) > len(zeros) > 10 * letters.count(0):
+            return encoding
+    return None
+
+
+def _decode_code_page(content: bytes, source: Source) -> str:
+    """Code pages agree on digits and plain letters, so a wrong guess can only garble a name."""
+    text = content.decode("cp1252", errors="replace")
+    if (first := re.search(r"[^\0-\x7f]\w{0,20}", text)) and "\0" not in text:
+        word = re.split(r"\W", text[max(0, first.start() - 20) : first.start()])[-1] + first[0]
+        source.note(
+            f'this is not UTF-8, so it was read as Windows-1252. If "{word}" looks wrong, '
+            "save the file as UTF-8."
+        )
+    return text

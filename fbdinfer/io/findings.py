@@ -1,0 +1,84 @@
+"""Mistakes and warnings, gathered so that the user sees them all at once."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NoReturn
+
+from fbdinfer._errors import InputError
+from fbdinfer.io import limits
+
+
+class Findings:
+    """Everything found wrong, or worth a warning, in the inputs of one analysis."""
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self.notes: list[str] = []
+        self.cautions: list[str] = []  # for before a run; its result has its own
+        self.counts: Counter[str] = Counter()
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Record an error that ends the reading of one input, and go on to the next."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.extend(error.problems)
+
+    def raise_problems(self) -> None:
+        hidden = [
+            f"{name}: {count - limits.PROBLEMS_SHOWN:,} more mistakes are not shown."
+            for name, count in self.counts.items()
+            if count > limits.PROBLEMS_SHOWN
+        ]
+        if self.problems:
+            raise InputError(*self.problems, *hidden)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input, by the name that messages give it."""
+
+    name: str
+    findings: Findings
+    unit: str = "line"
+
+    def locate(self, message: str, line: int | None) -> str:
+        where = self.name if line is None else f"{self.name}, {self.unit} {line}"
+        return printable(f"{where}: {message}")
+
+    def problem(self, message: str, line: int | None = None) -> None:
+        """Record a mistake after which reading can go on."""
+        self.findings.counts[self.name] += 1
+        if self.findings.counts[self.name] <= limits.PROBLEMS_SHOWN:
+            self.findings.problems.append(self.locate(message, line))
+
+    def fail(self, message: str, line: int | None = None) -> NoReturn:
+        """Give up on this input."""
+        raise InputError(self.locate(message, line))
+
+    def note(self, message: str, line: int | None = None) -> None:
+        self.findings.notes.append(self.locate(message, line))
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a file cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def quoted(text: str) -> str:
+    return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

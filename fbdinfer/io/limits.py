@@ -1,0 +1,10 @@
+"""Bounds on input, well above real use, so that a wrong file is refused before it fills memory."""
+
+TIPS = 10_000
+SITES = 5_000_000
+FOSSILS = 20_000
+PARTITIONS = 1_000
+CHAINS = 256
+ALIGNMENT_BYTES = 500_000_000
+FILE_BYTES = 50_000_000
+PROBLEMS_SHOWN = 100  # for each file
