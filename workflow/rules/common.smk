@@ -14,8 +14,9 @@ ROOT = Path(workflow.basedir)
 ENVIRONMENT = str(ROOT / "workflow/envs/study.yaml")
 
 # A configuration file that forgets `name` must not replace the results in results/paper.
-if workflow.overwrite_configfiles and "name" not in workflow.overwrite_config:
-    config["name"] = Path(workflow.overwrite_configfiles[0]).stem
+given = workflow.config_settings
+if given.configfiles and "name" not in given.overwrite_config:
+    config["name"] = Path(given.configfiles[0]).stem
 
 try:
     config.update(configuration.check(config))
