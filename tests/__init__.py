@@ -1,0 +1,1 @@
+"""A regular package, so that the `tests` which pyvolve installs does not hide it."""

@@ -1,0 +1,114 @@
+"""The small models that the checks run on. Every model feature appears in at least one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tests.verification.reference import clocks, direct, sequences
+from tests.verification.reference.model import Bound, Model, Row
+
+THREE = (("A", "B"), "C")  # nodes: root 0, AB 1, A 2, B 3, C 4
+FOUR = ((("A", "B"), "C"), "D")  # root 0, ABC 1, AB 2, A 3, B 4, C 5, D 6
+FIVE = ((("A", "B"), "C"), ("D", "E"))  # root 0, ABC 1, AB 2, DE 3, A 4, B 5, C 6, D 7, E 8
+
+NESTED = (Row(1, "crown", 1.0), Row(0, "crown", 0.2), Row(2, "crown", 0.6), Row(0, "crown", 0.5))
+PAIR = (Row(1, "crown", 0.8), Row(0, "crown", 0.4))
+BOUNDS = (Bound(0, 1.5, rate=1.0), Bound(1, 1.0, rate=3.0), Bound(2, 0.4, rate=2.0))
+
+PRIOR_CASES = {
+    "nested": Model(FOUR, fossils=NESTED),
+    "placements": Model(
+        FIVE,
+        fossils=(
+            Row(1, "mrca", 0.7),
+            Row(2, "stem", 0.9),
+            Row(3, "total", 0.5),
+            Row(7, "stem", 0.3),
+        ),
+        root_prior=("lognormal", 0.6, 0.3),
+        d_prior=("exponential", 2.0),
+    ),
+    "tied": Model(
+        THREE,
+        fossils=(*[Row(1, "crown", 0.5)] * 2, Row(0, "crown", 0.5), Row(0, "crown", 0.3)),
+        r_prior=("fixed", 0.7),
+    ),
+    "ranges": Model(
+        THREE,
+        fossils=(
+            Row(1, "crown", 0.2, 1.2),
+            Row(1, "crown", 0.5, 1.0),
+            Row(0, "crown", 0.1, 1.6),
+            Row(4, "stem", 0.6),
+        ),
+    ),
+    "living": Model(
+        THREE,
+        rho=0.6,
+        fossils=(Row(1, "crown", 0.0), Row(1, "total", 0.7), *[Row(0, "crown", 0.0)] * 2),
+    ),
+    "origin": Model(
+        THREE,
+        fossils=(Row(0, "stem", 1.2), Row(0, "total", 0.4, 1.5), Row(1, "crown", 0.4)),
+        root_prior=None,
+        root_max=4.0,
+        d_prior=("uniform", 0.0, 1.5),
+        r_prior=("uniform", 0.0, 1.0),
+        s_prior=("uniform", 0.0, 1.0),
+    ),
+    "fbdd": Model(
+        FOUR,
+        "fbdd",
+        rho=0.7,
+        fossils=(Row(1, "crown", 0.3, 0.9), Row(0, "crown", 0.5), Row(2, "total", 0.0)),
+        d_prior=("lognormal", -1.0, 0.5),
+    ),
+    "fbdd-origin": Model(THREE, "fbdd", fossils=(Row(0, "total", 1.0), Row(0, "mrca", 0.5))),
+    "heath2013": Model(FOUR, "heath2013", fossils=NESTED, root_max=2.5),
+    "heath2013-ranges": Model(
+        THREE,
+        "heath2013",
+        rho=0.5,
+        fossils=(Row(1, "crown", 0.2, 1.0), Row(0, "crown", 0.4, 1.4), Row(1, "crown", 0.5)),
+    ),
+    "calibrations": Model(
+        FIVE, "calibrations", rho=0.8, calibrations=(*BOUNDS[:2], Bound(3, 0.3, old=1.1))
+    ),
+    "hyperprior": Model(FIVE, "hyperprior", calibrations=(*BOUNDS, Bound(3, 0.7, rate=1.0))),
+    "hyperprior-few": Model(FOUR, "hyperprior", calibrations=BOUNDS[1:]),
+    "lognormal": Model(FOUR, clock="lognormal", fossils=PAIR),
+    "gamma": Model(FOUR, clock="gamma", fossils=PAIR),
+    "autocorrelated": Model(FIVE, clock="autocorrelated", fossils=PAIR),
+    "dpp": Model(FOUR, clock="dpp", fossils=PAIR),
+}
+
+
+def with_sequences(model, site_counts, paces=None):
+    """The model with data simulated on evenly spaced nodes, with a few gaps and ambiguous bases."""
+    rng = np.random.default_rng(1)
+    uniform = direct.random_uniforms(rng, 1)
+    truth = direct.draw_process(model, uniform) | sequences.draw(site_counts, uniform)
+    truth.ages = np.linspace(1, 0, len(model.tips))[None, :-1]
+    truth.paces = np.broadcast_to(paces or clocks.HEIGHT.mean(), (1, len(model.branches)))
+    truth.alpha[:], truth.frequencies[:] = 0.8, (0.3, 0.2, 0.15, 0.35)
+    alignments = sequences.simulate(model, truth, site_counts, rng)
+    for sites in alignments:
+        sites[0, :3], sites[-1, 3] = 15, sites[-1, 3] | 5
+    return replace(model, alignments=alignments)
+
+
+UNEVEN = (0.9, 0.2, 0.5, 0.9, 0.2, 0.4)
+FIGHTING = (Bound(0, 2.0, rate=5.0), Bound(2, 1.9, rate=5.0))
+
+POSTERIOR_CASES = {
+    "strict": with_sequences(Model(FOUR, fossils=PAIR), [120]),
+    **{
+        clock: with_sequences(Model(FOUR, clock=clock, fossils=PAIR), [100], UNEVEN)
+        for clock in ("lognormal", "gamma", "autocorrelated", "dpp")
+    },
+    "partitions": with_sequences(
+        Model(THREE, fossils=(Row(0, "total", 0.5, 1.5), Row(1, "crown", 0.4))), [90, 40]
+    ),
+    # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
+    "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),
+}

@@ -1,0 +1,76 @@
+"""The clocks. A branch's length is its `pace` × its duration ÷ the root's age.
+
+`paces` is [draw, branch], without the root. It is the root's height times the branch's
+multiplier, or under `dpp` its category's value.
+"""
+
+import numpy as np
+from scipy import special, stats
+
+from tests.verification.reference import dirichlet_process
+from tests.verification.reference.model import Draws, distribution
+
+HEIGHT = distribution(("gamma", 2.0, 4.0))
+SPREAD = distribution(("exponential", 3.0))
+
+
+def durations(model, draws):
+    """[draw, branch], in units of the root's age."""
+    spans = [model.span(draws, branch) for branch in model.branches]
+    return np.stack([old - young for young, old in spans], axis=1) / draws.ages[:, :1]
+
+
+def branch_lengths(model, draws):
+    return draws.paces * durations(model, draws)
+
+
+def _step_variances(model, draws, spread):
+    """Under `autocorrelated`: from the parent branch's midpoint, or the root, to each midpoint."""
+    own = durations(model, draws)
+    above = np.pad(own, ((0, 0), (1, 0)))[:, [model.parents[b] for b in model.branches]]
+    return spread[:, None] ** 2 * (own + above) / 2
+
+
+def draw(model, draws, uniform):
+    count = len(model.branches)
+    if model.clock == "dpp":
+        concentration, paces = dirichlet_process.draw(uniform, count, HEIGHT)
+        return Draws(concentration=concentration, paces=paces)
+    height = HEIGHT.ppf(uniform())
+    if model.clock == "strict":
+        return Draws(height=height, paces=np.repeat(height[:, None], count, axis=1))
+    spread = SPREAD.ppf(uniform())
+    variance = spread[:, None] ** 2
+    if model.clock == "gamma":
+        multipliers = special.gammaincinv(1 / variance, uniform(count)) * variance
+    else:
+        if model.clock == "autocorrelated":
+            variance = _step_variances(model, draws, spread)
+        multipliers = np.exp(special.ndtri(uniform(count)) * np.sqrt(variance) - variance / 2)
+    if model.clock == "autocorrelated":
+        for branch in model.branches:
+            if parent := model.parents[branch]:
+                multipliers[:, branch - 1] *= multipliers[:, parent - 1]
+    return Draws(height=height, spread=spread, paces=height[:, None] * multipliers)
+
+
+def log_density(model, draws):
+    """With respect to the height, the spread and the multipliers, or the categories' values."""
+    if model.clock == "dpp":
+        return dirichlet_process.log_density(draws.concentration, draws.paces, HEIGHT)
+    total = HEIGHT.logpdf(draws.height)
+    if model.clock == "strict":
+        return total
+    multipliers, variance = draws.paces / draws.height[:, None], draws.spread[:, None] ** 2
+    if model.clock == "gamma":
+        terms = stats.gamma.logpdf(multipliers, 1 / variance, scale=variance)
+    else:
+        mean = 1.0
+        if model.clock == "autocorrelated":
+            variance = _step_variances(model, draws, draws.spread)
+            with_root = np.pad(multipliers, ((0, 0), (1, 0)), constant_values=1.0)
+            mean = with_root[:, [model.parents[branch] for branch in model.branches]]
+        terms = stats.lognorm.logpdf(
+            multipliers, np.sqrt(variance), scale=mean * np.exp(-variance / 2)
+        )
+    return total + SPREAD.logpdf(draws.spread) + terms.sum(axis=1)

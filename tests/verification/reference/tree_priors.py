@@ -1,0 +1,119 @@
+"""The tree priors of docs/model.md, term by term."""
+
+import numpy as np
+
+from tests.verification.reference.model import ANCESTOR, TIP
+from tests.verification.reference.process import Process, log
+
+
+def process_of(model, draws):
+    s = draws.s if model.prior in ("fbd", "heath2013", "fbdd") else 0 * draws.d
+    return Process.from_ratios(draws.d, draws.r, s, model.rho)
+
+
+def log_survival(model, draws):
+    """The log chance of what the tree part is conditioned on."""
+    process, kills = process_of(model, draws), model.prior == "fbdd"
+    if model.has_origin:
+        return log(process.survival(draws.origin, kills))
+    return 2 * log(process.survival(draws.ages[:, 0], kills))
+
+
+def log_tree_part(model, draws):
+    process = process_of(model, draws)
+    top, lineages = (draws.origin, 1) if model.has_origin else (draws.ages[:, 0], 2)
+    total = -lineages * log(process.birth) - log_survival(model, draws)
+    for age in (top, *draws.ages.T):
+        total = total + log(4 * process.birth * model.rho / process.q(age))
+    for branch in (0, *model.branches) if model.has_origin else model.branches:
+        young, old = model.span(draws, branch)
+        total = np.where(young < old, total, -np.inf)
+    return total
+
+
+def lineages_seen(model, draws, fossil, age):
+    """γ: the living branches of the fossil's region, and the ghosts that it sees, at this age."""
+    count = np.zeros(len(age), dtype=int)
+    for branch in model.regions[fossil]:
+        young, old = model.span(draws, branch)
+        count += (young <= age) & (age < old)
+    for other in model.seen_by(fossil):
+        young, old = draws.fossil_ages[:, other], draws.attachments[:, other]
+        above_young_end = young < age if model.prior == "heath2013" else young <= age
+        count += above_young_end & (age < old) & (draws.states[:, other] != ANCESTOR)
+    return count
+
+
+def may_inherit(model, draws, fossil, elder):
+    """Whether the fossil may be the heir of one whose ghost it sees."""
+    earlier = model.order[: model.order.index(fossil)]
+    return (
+        (draws.fossil_ages[:, elder] > draws.fossil_ages[:, fossil])
+        & (draws.states[:, elder] != ANCESTOR)
+        & ~np.any(draws.states[:, earlier] == elder, axis=1)
+    )
+
+
+def oldest_attachment(model, draws, fossil):
+    return model.span(draws, min(model.regions[fossil], key=lambda b: model.parents.get(b, -1)))[1]
+
+
+def fossil_factor(model, draws, fossil):
+    process = process_of(model, draws)
+    y, z = draws.fossil_ages[:, fossil], draws.attachments[:, fossil]
+    state, living = draws.states[:, fossil], model.fossils[fossil].limits == (0, 0)
+    if living:
+        found = model.rho
+    else:
+        found = process.psi if model.prior == "fbdd" else process.psi * process.p0(y)
+
+    seen = lineages_seen(model, draws, fossil, z)
+    tip = found * 2 * process.birth * seen * process.q(y) / process.q(z)
+    factor = np.where((state == TIP) & (z > y), tip, 0 * tip)
+    if model.prior == "fbdd":
+        return factor
+    if model.prior == "heath2013":
+        fits = y < oldest_attachment(model, draws, fossil)
+        return np.where((state == ANCESTOR) & fits, process.psi, factor)
+
+    if not living:
+        ancestor = process.psi * lineages_seen(model, draws, fossil, y)
+        factor = np.where(state == ANCESTOR, ancestor, factor)
+    for elder in model.seen_by(fossil):
+        y_elder = draws.fossil_ages[:, elder]
+        inherits = (state == elder) & may_inherit(model, draws, fossil, elder) & (z == y_elder)
+        if inherits.any():
+            heir = found * process.q(y) / (process.p0(y_elder) * process.q(y_elder))
+            factor = np.where(inherits, heir, factor)
+    return factor
+
+
+def log_fossil_part(model, draws):
+    with np.errstate(divide="ignore"):
+        return sum((log(fossil_factor(model, draws, f)) for f in model.order), start=0 * draws.d)
+
+
+def log_calibrations(model, draws):
+    total = 0 * draws.d
+    for index, bound in enumerate(model.calibrations):
+        offset = draws.ages[:, bound.node] - bound.young
+        if bound.old is None:
+            rate = draws.calibration_rates[:, index] if model.prior == "hyperprior" else bound.rate
+            density = np.log(rate) - rate * offset
+        else:
+            width = bound.old - bound.young
+            density = np.where(offset <= width, -np.log(width), -np.inf)
+        total = total + np.where(offset >= 0, density, -np.inf)
+    return total
+
+
+def log_tree_prior(model, draws):
+    return (
+        log_tree_part(model, draws) + log_fossil_part(model, draws) + log_calibrations(model, draws)
+    )
+
+
+def sampled_ancestors(draws):
+    """[draw, fossil]: whether the fossil is an ancestor, or has an heir."""
+    rows = np.arange(draws.states.shape[1])
+    return (draws.states == ANCESTOR) | np.any(draws.states[:, :, None] == rows, axis=1)
