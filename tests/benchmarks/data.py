@@ -1,0 +1,62 @@
+"""Simulated replicates, written by `fbdsim` and read back for the peers."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import dendropy
+import pandas as pd
+
+from tests.benchmarks.measure import run
+
+# `fbdsim simulate` defaults to the paper's design: 25 tips, 1,000 sites and about 20 fossils.
+DESIGNS = {
+    "strict": [],
+    "relaxed": ["--clock", "lognormal"],
+    "fossils": ["--omega", 1.0],
+    "sites": ["--sites", 10_000],
+    "large": ["--tips", 250, "--sites", 10_000, "--clock", "lognormal"],
+}
+
+
+@dataclass(frozen=True)
+class Replicate:
+    folder: Path
+    seed: int
+
+    def true_tree(self):
+        """With `age`, `tips` and the assigned `fossils` (name → age) on each node."""
+        tree = dendropy.Tree.get(
+            path=self.folder / "true_tree.nwk", schema="newick", rooting="force-rooted"
+        )
+        tree.calc_node_ages(ultrametricity_precision=False)
+        for node in tree:
+            node.tips, node.fossils = [leaf.taxon.label for leaf in node.leaf_iter()], {}
+        for row in pd.read_csv(self.folder / "fossils.tsv", sep="\t").itertuples():
+            tree.mrca(taxon_labels=row.clade.split(",")).fossils[row.fossil] = row.age
+        return tree
+
+    def sequences(self):
+        matrix = dendropy.DnaCharacterMatrix.get(
+            path=self.folder / "alignment.fasta", schema="fasta"
+        )
+        return {taxon.label: str(sequence) for taxon, sequence in matrix.items()}
+
+
+def simulate(design, seed, parent):
+    folder = parent / f"{design}-{seed}"
+    if not (folder / "true_parameters.tsv").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        options = ["--seed", seed, "--out", folder, "--overwrite", *DESIGNS[design]]
+        run([sys.executable, "-m", "fbdsim", "simulate", *options], folder)
+    return Replicate(folder, seed)
+
+
+def calibrations(tree):
+    """Node → the age of its oldest fossil, unless a descendant node has an older one."""
+    oldest = {node: max(node.fossils.values()) for node in tree if node.fossils}
+    return {
+        node: age
+        for node, age in oldest.items()
+        if all(oldest.get(below, 0) <= age for below in node.preorder_iter())
+    }

@@ -1,0 +1,63 @@
+"""`fbdinfer`, through its command line."""
+
+import shutil
+import statistics
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from tests.benchmarks.data import calibrations
+from tests.benchmarks.measure import run, sampling_record
+
+COMMAND = Path(sys.executable).with_name("fbdinfer")
+CHAINS = 4
+NOT_CONVERGED = 3
+
+
+def _date(replicate, folder, options, fossils=None, environment=None):
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    command = [
+        *(COMMAND, "date", "--tree", replicate.folder / "tree.nwk"),
+        *("--alignment", replicate.folder / "alignment.fasta"),
+        *("--fossils", fossils or replicate.folder / "fossils.tsv"),
+        *("--out", "out", "--no-report", "--seed", replicate.seed, "--chains", CHAINS, *options),
+    ]
+    return run(command, folder, accept=(0, NOT_CONVERGED), environment=environment)
+
+
+def _fixed_scaled(replicate, folder):
+    lines = [
+        f"-E {node.tips[0]} {node.tips[-1]} {age!r} -r {5 / age!r}"
+        for node, age in calibrations(replicate.true_tree()).items()
+    ]
+    path = folder / "fixed-scaled.cal"
+    path.write_text("\n".join([str(len(lines)), *lines]) + "\n")
+    return path
+
+
+def sample(replicate, folder, seconds, clock="strict", ess=None, threads=1, fixed_scaled=False):
+    options = ["--quiet", "--clock", clock, "--threads", threads, "--max-time", seconds]
+    options += ["--ess", ess] if ess else []
+    fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
+    usage = _date(replicate, folder, options, fossils)
+    nodes = pd.read_csv(folder / "out/ages.tsv", sep="\t").node
+    columns = [f"age_{node}" for node in nodes]
+    trace = pd.read_csv(folder / "out/trace.log", sep="\t", comment="#", usecols=columns)
+    (folder / "out/trace.log").unlink()
+    ages = trace[columns].to_numpy().reshape(CHAINS, -1, len(columns))
+    return sampling_record(ages, usage) | {"converged": usage.status == 0}
+
+
+def start(replicate, folder, seconds, cold=False):
+    """The shortest possible run: an upper bound on the time to the first sample."""
+    shutil.rmtree(folder / "cache", ignore_errors=True)
+    environment = {"FBDINFER_CACHE_DIR": str(folder / "cache")} if cold else None
+    options = ["--threads", 1, "--max-iterations", 1]
+    record = vars(_date(replicate, folder, options, environment=environment))
+    return record | {"says_compiling": "compil" in (folder / "log.txt").read_text().lower()}
+
+
+def show_help(replicate, folder, seconds):
+    times = [run([COMMAND, "--help"], folder).wall_seconds for _ in range(5)]
+    return {"wall_seconds": statistics.median(times)}

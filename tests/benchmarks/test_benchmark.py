@@ -1,0 +1,64 @@
+"""The benchmark's bookkeeping. No speed is asserted here."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.benchmarks import __main__ as benchmark
+from tests.benchmarks import measure, report
+from tests.benchmarks.cases import CASES
+
+
+def record(case, replicate, ess, **more):
+    usage = {"cpu_seconds": 10.0, "wall_seconds": 10.0, "peak_megabytes": 300.0}
+    return {"case": case, "replicate": replicate, "ess": ess} | usage | more
+
+
+def test_a_ratio_is_a_geometric_mean_over_shared_replicates_and_flags_a_small_ess():
+    ours = [record("strict", seed, ess) for seed, ess in enumerate([1000, 80_000, 5e6])]
+    peer = [record("mcmctree", 0, 50), record("mcmctree", 1, 1000)]
+    (row,) = report.target_table(report.run_table(ours + peer)).itertuples()
+    assert row.measured == pytest.approx(40)
+    assert row.must == "≥ 10: met"
+    assert "too small to trust, in 1 of 5" in row.note
+
+
+def test_a_run_that_did_not_converge_meets_no_target():
+    table = report.target_table(report.run_table([record("large", 1, 150, converged=False)]))
+    assert table.must.isna().all()
+    assert table.note.str.contains("not converged").all()
+
+
+def test_the_ess_is_that_of_the_worst_node():
+    ages = np.random.default_rng(1).normal(size=(2, 4000, 3))
+    ages[:, :, 1] = np.repeat(ages[:, :200, 1], 20, axis=1)
+    result = measure.sampling_record(ages, measure.Usage(1, 1, 1, 0))
+    assert result["worst_node"] == 2
+    assert result["ess"] == pytest.approx(400, rel=0.3)
+
+
+def test_a_failed_command_is_an_error(tmp_path):
+    with pytest.raises(measure.RunError, match="status 5"):
+        measure.run([sys.executable, "-c", "raise SystemExit(5)"], tmp_path)
+
+
+def test_a_missing_peer_is_skipped_and_finished_runs_are_kept(tmp_path, monkeypatch):
+    seeds = []
+
+    def peer(replicate, folder, seconds):
+        seeds.append(replicate)
+        return {"ess": 500.0, "cpu_seconds": 2.0, "wall_seconds": 2.0}
+
+    monkeypatch.setattr(benchmark.data, "simulate", lambda design, seed, parent: seed)
+    monkeypatch.setitem(CASES, "mrbayes", replace(CASES["mrbayes"], needs="not-installed"))
+    monkeypatch.setitem(CASES, "mcmctree", replace(CASES["mcmctree"], needs="sh", run=peer))
+    for replicates in "12":
+        options = ["--cases", "mrbayes", "mcmctree", "--replicates", replicates]
+        assert benchmark.main([*options, "--out", str(tmp_path)]) == 0
+    table = (tmp_path / "benchmark.md").read_text(encoding="utf-8")
+    assert seeds == [1, 2]
+    assert "skipped: not-installed is not installed" in table
+    assert "| MCMCTree, strict | 2 | 250 |" in table
+    assert (tmp_path / "benchmark.png").exists()
