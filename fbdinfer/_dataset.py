@@ -76,7 +76,7 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Everything read from the user's files. The FBD priors use `fossils`, the others `calibrations`."""
+    """All that the user's files say. The FBD priors use `fossils`, the others `calibrations`."""
 
     tree: Tree
     partitions: tuple[Partition, ...] = ()  # empty in a prior-only run
