@@ -1,0 +1,35 @@
+"""exp(−x) together with 1 − exp(−x), both to full precision, for x ≥ 0."""
+
+import math
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import Lanes, nearest_integer, power_of_two, where
+
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LOG2_E = 1 / math.log(2)
+_UNDERFLOW = 700.0
+
+
+@jit
+def decay(x: float) -> tuple[float, float]:
+    if x < 0.01:
+        lost = -math.expm1(-x)
+        return 1.0 - lost, lost
+    kept = math.exp(-x)
+    return kept, 1.0 - kept
+
+
+@jit
+def decay_lanes(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Take out a power of two, and sum the Taylor series of what is left."""
+    x = where(x < _UNDERFLOW, x, _UNDERFLOW)
+    exponent = nearest_integer(x * -_LOG2_E)
+    r = (exponent * -_LOG2_HIGH - x) - exponent * _LOG2_LOW
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
+    middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
+    high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
+    scale = power_of_two(exponent)
+    rest = scale * (r + r2 * (low + r4 * (middle + r4 * high)))
+    return scale + rest, (1.0 - scale) - rest
