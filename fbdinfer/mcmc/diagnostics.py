@@ -1,16 +1,35 @@
 """Summaries of draws shaped [chain, draw, quantity], one value for each quantity."""
 
+from typing import Any
+
 import numpy as np
-from arviz_stats.base import array_stats
 
 from fbdinfer._samples import Floats
 
 RHAT_LIMIT = 1.01
 
 
+def _library() -> Any:
+    from arviz_stats.base import array_stats  # takes most of a second
+
+    return array_stats
+
+
+def quick_ess(draws: Floats) -> Floats:
+    """A cheap forecast of `bulk_ess`, for deciding when that is worth computing."""
+    chains, length, _ = draws.shape
+    centred = np.ascontiguousarray((draws - draws.mean(axis=(0, 1))).transpose(2, 0, 1))
+    size = 1 << (length + length // 4).bit_length()
+    power = np.abs(np.fft.rfft(centred, size)) ** 2
+    covariance = np.fft.irfft(power.sum(axis=1), size)[:, : max(length // 8, 1) * 2]
+    pairs = (covariance[:, ::2] + covariance[:, 1::2]) / covariance[:, :1]
+    positive = np.minimum.accumulate(pairs, axis=1).clip(0.0)
+    return np.asarray(chains * length / np.maximum(2 * positive.sum(axis=1) - 1, 0.5))
+
+
 def bulk_ess(draws: Floats) -> Floats:
     """Rank-normalised split-chain effective sample size (Vehtari et al. 2021)."""
-    return np.asarray(array_stats.ess(draws, chain_axis=0, draw_axis=1, method="bulk"))
+    return np.asarray(_library().ess(draws, chain_axis=0, draw_axis=1, method="bulk"))
 
 
 def rhat(draws: Floats) -> Floats:
@@ -18,9 +37,9 @@ def rhat(draws: Floats) -> Floats:
     if len(draws) == 1:
         half = draws.shape[1] // 2
         draws = np.stack([draws[0, :half], draws[0, half : 2 * half]])
-    return np.asarray(array_stats.rhat(draws, chain_axis=0, draw_axis=1, method="rank"))
+    return np.asarray(_library().rhat(draws, chain_axis=0, draw_axis=1, method="rank"))
 
 
 def hpd(draws: Floats) -> Floats:
     """The shortest interval that holds 95% of the draws, as [quantity, 2]."""
-    return np.asarray(array_stats.hdi(draws.reshape(-1, draws.shape[2]), prob=0.95, axis=0))
+    return np.asarray(_library().hdi(draws.reshape(-1, draws.shape[2]), prob=0.95, axis=0))

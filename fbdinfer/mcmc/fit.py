@@ -1,0 +1,159 @@
+"""Fit the surrogate to the exact likelihood's derivatives at one point."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from fbdinfer._jit.lanes import WIDTH
+from fbdinfer._jit.struct import Floats, clone
+from fbdinfer.mcmc.surface import Surface
+from fbdinfer.mcmc.surrogate import Surrogate
+from fbdinfer.model.substitution import PER_PARTITION
+
+_LARGEST_DENSE, _BLOCK_WIDTH = 1024, 256
+_SUBSTITUTION_STEP = 1e-3
+_LEAST_SUBSTITUTION_CURVATURE = 0.2  # the prior has about this much
+_LEAST_LENGTH_CURVATURE = 1.0
+
+
+class _Expansion(NamedTuple):
+    """Derivatives of the log density; each curvature is minus a second derivative."""
+
+    slopes: Floats
+    curvature: list[Floats]  # the diagonal blocks
+    third: Floats  # along each length
+    substitution_slopes: Floats
+    substitution_curvature: Floats
+    cross_curvature: Floats  # [substitution coordinate, length]
+
+
+def _block_width(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH if size <= _LARGEST_DENSE else _BLOCK_WIDTH
+
+
+def _deviation(surface: Surface) -> float:
+    """The standard error of a length's root, were substitutions counted exactly."""
+    return 0.5 / np.sqrt(max(surface.sites, 1.0))
+
+
+def _substitution_blocks(surface: Surface, size: int) -> list[range]:
+    starts = [PER_PARTITION * index for index in range(len(surface.partitions) + 1)]
+    return [
+        range(*ends) for ends in zip(starts, [*starts[1:], size], strict=True) if ends[0] < size
+    ]
+
+
+def _positive_definite(matrix: Floats, least: float) -> Floats:
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
+
+
+def _length_derivatives(
+    surface: Surface, roots: Floats, substitution: Floats
+) -> tuple[Floats, list[Floats], Floats]:
+    """One length of each block moves at a time. Random signs keep the blocks' effects apart."""
+    size, width, step = surface.size, _block_width(surface.size), 0.02 * _deviation(surface)
+    slopes = surface.slopes(roots, substitution)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], size)
+    columns, third = np.zeros((size, width)), np.zeros(size)
+    for column in range(min(width, size)):
+        shift = np.zeros(size)
+        shift[column::width] = step * signs[column::width]
+        up, down = (surface.slopes(roots + s, substitution) for s in (shift, -shift))
+        columns[:, column] = (down - up) / (2 * step)
+        third[column::width] = (up + down - 2 * slopes)[column::width] / step**2
+    parts = [slice(start, min(start + width, size)) for start in range(0, size, width)]
+    return slopes, [columns[p, : p.stop - p.start] * signs[p] for p in parts], third
+
+
+def _substitution_derivatives(
+    surface: Surface, roots: Floats, substitution: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Partitions meet only through their relative rates, whose effect goes through the lengths."""
+    size, step = len(substitution), _SUBSTITUTION_STEP
+    shifts = step * np.eye(size)
+    here = surface.value(roots, substitution)
+    ups, downs, cross = np.zeros(size), np.zeros(size), np.zeros((size, surface.size))
+    for index, shift in enumerate(shifts):
+        for values, sign in ((ups, 1), (downs, -1)):
+            cross[index] -= sign * surface.slopes(roots, substitution + sign * shift) / (2 * step)
+            values[index] = surface.value(roots, substitution + sign * shift)
+    curvature = np.diag((2 * here - ups - downs) / step**2)
+    blocks = _substitution_blocks(surface, size)
+    pairs = [pair for block in blocks for pair in combinations(block, 2)]
+    for i, j in pairs:
+        both = surface.value(roots, substitution + shifts[i] + shifts[j])
+        curvature[i, j] = curvature[j, i] = (ups[i] + ups[j] - both - here) / step**2
+    if len(blocks) > 1:
+        rates = blocks[-1]
+        weights = surface.patterns.site_fractions * np.exp(np.append(substitution[rates], 0.0))
+        log_rate_jacobian = np.eye(len(weights))[:, :-1] - weights[:-1] / weights.sum()
+        with_own_rate = cross[: rates.start] @ roots / 2
+        coupling = with_own_rate[:, None] * np.repeat(log_rate_jacobian, PER_PARTITION, axis=0)
+        curvature[: rates.start, rates.start :] = coupling
+        curvature[rates.start :, : rates.start] = coupling.T
+    return (ups - downs) / (2 * step), curvature, cross
+
+
+def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expansion) -> Surrogate:
+    size, width, deviation = surface.size, _block_width(surface.size), _deviation(surface)
+    padded_size = -(-size // width) * width
+    precision = _positive_definite(at.substitution_curvature, _LEAST_SUBSTITUTION_CURVATURE)
+    shear = -np.linalg.solve(precision, at.cross_curvature)
+    curvature = np.zeros((size, width))
+    for start, block in zip(range(0, size, width), at.curvature, strict=True):
+        part = slice(start, start + len(block))
+        marginal = block + at.cross_curvature[:, part].T @ shear[:, part]
+        curvature[part, : len(block)] = _positive_definite(marginal, _LEAST_LENGTH_CURVATURE)
+    whiten, colour = np.zeros((2, *precision.shape))
+    for indices in _substitution_blocks(surface, len(substitution)):
+        own = slice(indices.start, indices.stop)
+        colour[own, own] = np.linalg.inv(np.linalg.cholesky(precision[own, own])).T
+        whiten[own] = colour[own, own].T @ precision[own]
+    # The likelihood stays above 0 at length 0, so the logarithm's pole lies a little beyond it.
+    reach = roots + 0.1 * deviation
+    own_curvature = curvature[np.arange(size), np.arange(size) % width]
+    padding = (0, padded_size - size)
+    surrogate = Surrogate(
+        size=size,
+        padded_size=padded_size,
+        block_width=width,
+        coordinate=surface.coordinate,
+        block_start=(np.arange(size) // width * width).astype(np.int32),
+        centre=roots,
+        linear=np.pad(at.slopes + shear.T @ at.substitution_slopes, padding),
+        curvature=curvature,
+        skew=np.clip(at.third * reach**3 / 2, 0.0, 0.9 * own_curvature * reach**2),
+        skew_scale=1 / reach,
+        skew_cap=4 / np.sqrt(own_curvature) / reach,
+        substitution_size=len(substitution),
+        substitution_mean=substitution + np.linalg.solve(precision, at.substitution_slopes),
+        shear=np.pad(shear, [(0, 0), padding]),
+        whiten=whiten,
+        colour=colour,
+    )
+    return clone(surrogate)  # which aligns its arrays
+
+
+def fit_surrogate(surface: Surface, roots: Floats, substitution: Floats) -> Surrogate:
+    # Even where the best length is 0, the posterior's mass lies about this far out.
+    roots = np.maximum(roots, _deviation(surface))
+    expansion = _Expansion(
+        *_length_derivatives(surface, roots, substitution),
+        *_substitution_derivatives(surface, roots, substitution),
+    )
+    return _assemble(surface, roots, substitution, expansion)
+
+
+def rough_surrogate(surface: Surface) -> Surrogate:
+    """Independent Poisson counts at their parsimony values; it needs no likelihood."""
+    roots, substitution = surface.rough_point()
+    size, count, width = surface.size, len(substitution), _block_width(surface.size)
+    precision = _deviation(surface) ** -2
+    blocks = [precision * np.eye(min(width, size - start)) for start in range(0, size, width)]
+    flat = np.zeros(size)
+    expansion = _Expansion(
+        flat, blocks, flat, np.zeros(count), 100 * np.eye(count), np.zeros((count, size))
+    )
+    return _assemble(surface, roots, substitution, expansion)
