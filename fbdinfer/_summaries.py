@@ -9,7 +9,7 @@ from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer._progress import duration
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
-from fbdinfer.io.findings import counted, printable
+from fbdinfer.io.findings import printable
 
 if TYPE_CHECKING:
     from fbdinfer.report.result import Result
@@ -24,7 +24,7 @@ _STOPS = {
 def describe(dataset: Dataset, settings: Settings) -> str:
     """What was understood, in a form that does not depend on the order or spelling of anything."""
     partitions = dataset.partitions
-    lines = [f"Tree: {counted(len(dataset.tree.tips), 'tip')}"]
+    lines = [f"Tree: {len(dataset.tree.tips)} tips"]
     sizes = [(int(part.weights.sum()), len(part.weights)) for part in partitions]
     if partitions:
         sites, patterns = map(sum, zip(*sizes, strict=True))

@@ -157,8 +157,10 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
     # The matrices are small, and idle BLAS threads spin. This must come before NumPy loads.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal lacks
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # names may have letters that the locale lacks
+            encoding = "utf-8" if stream.encoding == "ascii" else stream.encoding
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
         status = command(*bound.args, **bound.kwargs) or Status.DONE

@@ -38,6 +38,7 @@ class Clades:
         self._ranges: list[list[int]] = tree.tip_ranges.tolist()
         self._labels = labelled.labels
         self._named: dict[str, int] = {}
+        self._spellings: list[str] = []
         self._found: dict[str, int] = {}
         self._remarks: list[str] = []
         self.names_used = False
@@ -59,6 +60,7 @@ class Clades:
                 if name.casefold() == "root" and node:
                     source.problem('"root" always means the whole tree. Rename this clade.', line)
                 self._named[name.casefold()] = node or 0
+                self._spellings.append(name)
                 self._found.clear()
         self.names_used = False
 
@@ -143,7 +145,7 @@ class Clades:
     @cached_property
     def _speller(self) -> Speller:
         genera = (tip.partition("_")[0] for tip in self.tips)
-        return Speller([*self._named, *genera, *self._labels, *self.tips, "root"])
+        return Speller([*self._spellings, *genera, *self._labels, *self.tips, "root"])
 
 
 def definitions_in_table(table: tables.Table) -> list[Definition]:

@@ -7,7 +7,7 @@ from fbdinfer._dataset import Calibration, Fossil
 from fbdinfer.io import limits, nexus
 from fbdinfer.io.ages import AgeReader
 from fbdinfer.io.clades import Clades
-from fbdinfer.io.findings import Source, quoted
+from fbdinfer.io.findings import Source, counted, quoted
 from fbdinfer.io.fossils import FossilRow
 from fbdinfer.io.names import canonical
 
@@ -53,11 +53,13 @@ def read_cal_file(
     lines = [(number, words) for number, words in lines if words]
     if len(lines) > limits.FOSSILS + 1:
         source.fail(f"this has {len(lines):,} lines, and the limit is {limits.FOSSILS:,} fossils.")
-    if len(lines[0][1]) == 1 and lines[0][1][0].isdecimal():
+    if lines and re.fullmatch(r"\d{1,9}", " ".join(lines[0][1])):
         (number, (count,)), *lines = lines
         if int(count) != len(lines):
             source.problem(
-                f"the count is {int(count)}, but {len(lines)} lines follow. Correct it.", number
+                f"the count is {int(count)}, but the file has {counted(len(lines), 'entry line')}. "
+                "Correct the count, or check that the file is whole.",
+                number,
             )
     reader = AgeReader((word for _, words in lines for word in words[2:]), source)
     fossils, calibrations = [], []
@@ -100,8 +102,8 @@ def _read_line(
         problem = f"the {what} is {second:g}. It must be greater than the minimum, {age:g}."
     elif flag == "-u":
         return CalibrationRow(Calibration(name, node, age, max_age=second), line)
-    elif second == 0:
-        problem = f"the {'rate' if option else 'age'} is 0. Give one above 0."
+    elif second < limits.LEAST_POSITIVE:
+        problem = f"the {'rate' if option == '-r' else 'age'} is {second:g}. Give a greater one."
     else:
         rates = {"-m": lambda: 1 / (second - age), "-r": lambda: second}
         rate = rates[option]() if option else default_rate(age, node)

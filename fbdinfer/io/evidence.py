@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fbdinfer._dataset import Calibration, Fossil, Tree
 from fbdinfer._settings import OLDEST_ROOT, Settings
+from fbdinfer.io import limits
 from fbdinfer.io.dppdiv import CalibrationRow, default_rate
 from fbdinfer.io.findings import Source, counted, quoted
 from fbdinfer.io.fossils import FossilRow
@@ -69,7 +70,7 @@ def oldest_as_calibrations(
         fossil = row.fossil
         # A fossil that may lie on a clade's stem shows only that the node above is older.
         node = int(parents[fossil.node]) if fossil.placement in ("stem", "total") else fossil.node
-        if node < 0 or fossil.min_age == 0:
+        if node < 0 or fossil.min_age < limits.LEAST_POSITIVE:
             why = "may lie on the root's stem" if node < 0 else "has a minimum age of 0"
             source.problem(
                 f"{quoted(fossil.name)} {why}, so it calibrates no node. Remove the row, or use "

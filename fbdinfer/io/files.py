@@ -26,8 +26,11 @@ _NOT_TEXT = {
     b"BZh9": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
 }
+_BINARY = "this is not a text file, as it holds NUL bytes. Save it as plain text."
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
-_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+_ODD_SPACE_OR_WIDE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\uff01-\uff5e]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: Path, source: Source, limit: int) -> bytes:
@@ -69,7 +72,7 @@ def decode(content: bytes, source: Source) -> str:
         text = _decode_code_page(content, source)
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        source.fail("this is not a text file. Save it as plain text.")
+        source.fail(_BINARY)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = tidy(text)
@@ -79,10 +82,11 @@ def decode(content: bytes, source: Source) -> str:
 
 
 def tidy(text: str) -> str:
-    """Undo what word processors and web pages leave in text without its looking different."""
+    """Undo what word processors and web pages leave in text without its looking much different."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    text = _ODD_SPACE_OR_WIDE.sub(lambda odd: unicodedata.normalize("NFKC", odd[0]), text)
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -102,11 +106,17 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _decode_code_page(content: bytes, source: Source) -> str:
     """Code pages agree on digits and plain letters, so a wrong guess can only garble a name."""
-    text = content.decode("cp1252", errors="replace")
-    if (first := re.search(r"[^\0-\x7f]\w{0,20}", text)) and "\0" not in text:
-        word = re.split(r"\W", text[max(0, first.start() - 20) : first.start()])[-1] + first[0]
-        source.note(
-            f'this is not UTF-8, so it was read as Windows-1252. If "{word}" looks wrong, '
-            "save the file as UTF-8."
-        )
+    if b"\0" in content.rstrip(b"\0"):
+        source.fail(_BINARY)
+    # Parts that are UTF-8 stay so: a file edited in two programs holds both.
+    escaped = content.decode("utf-8", errors="surrogateescape")
+    text = escaped.translate(_WINDOWS_1252)
+    first = _STRAY_BYTE.search(escaped)
+    assert first is not None
+    before, after = text[: first.start()][-20:], text[first.start() :][:20]
+    word = re.split(r"\W", before)[-1] + after[0] + re.split(r"\W", after[1:])[0]
+    source.note(
+        f'this is not UTF-8, so it was read as Windows-1252. If "{word}" looks wrong, '
+        "save the file as UTF-8."
+    )
     return text

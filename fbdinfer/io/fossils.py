@@ -1,6 +1,8 @@
 """The fossil table."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple, get_args
 
 from fbdinfer._dataset import Fossil, Placement
@@ -37,6 +39,7 @@ LAYOUT = tables.Layout(
     ),
     list_column="clade",
 )
+_UNIT = re.compile(rf"[(\[]?(?:{tables.UNITS})[)\]]?", re.IGNORECASE)
 _PLACEMENTS: dict[str, Placement] = {name: name for name in get_args(Placement)}
 
 
@@ -51,6 +54,7 @@ def read_fossil_table(
     """The rows without a mistake. Without a tree, the rest can still be checked."""
     if len(table.rows) > limits.FOSSILS:
         source.fail(f"this has {len(table.rows):,} rows, and the limit is {limits.FOSSILS:,}.")
+    table = _with_units_in_header(table)
     lines = [line for line, _ in table.rows]
     names = _names(table, source)
     age_columns = [table.column(name) for name in ("age", "min_age", "max_age")]
@@ -64,6 +68,8 @@ def read_fossil_table(
         key = canonical(name)
         if not name:
             source.problem("this fossil has no name. Give it one, or remove the row.", line)
+        elif not name.isprintable() or len(name) > limits.NAME_LENGTH:
+            source.problem(f"{quoted(name)} is too long or holds a control code. Retype it.", line)
         elif first_lines.setdefault(key, line) != line:
             source.problem(
                 f"{quoted(name)} is a duplicate of {source.unit} {first_lines[key]}. Remove one, "
@@ -91,6 +97,15 @@ def read_fossil_table(
             rows.append(FossilRow(Fossil(name, *ages, node, placement), line))
     reader.check_units()
     return rows
+
+
+def _with_units_in_header(table: tables.Table) -> tables.Table:
+    """Some tables give their units in a row under the header."""
+    filled = [cell for cell in table.rows[0][1] if not is_missing(cell)] if table.rows else []
+    if not filled or not all(_UNIT.fullmatch(cell) for cell in filled):
+        return table
+    header = [f"{name} {unit}" for name, unit in zip(table.header, table.rows[0][1], strict=False)]
+    return replace(table, header=header, rows=table.rows[1:])
 
 
 def _names(table: tables.Table, source: Source) -> list[str]:
@@ -126,7 +141,7 @@ def _check_unread_columns(table: tables.Table, source: Source) -> None:
     for index, header in enumerate(table.header):
         values = {cells[index].lower() for _, cells in table.rows if index < len(cells)} - {""}
         if index not in table.columns.values() and values and values <= _PLACEMENTS.keys():
-            source.problem(
+            source.fail(
                 f"the column {quoted(header)} holds placements ({listed(sorted(values))}). "
                 'Name it "placement", or remove it.'
             )

@@ -15,8 +15,9 @@ from fbdinfer.io.names import canonical
 
 _TOKEN = re.compile(rf"{nexus.QUOTED}|[(),:\n]|[^\s(),:]+")
 _TREE_NAME = re.compile(rf"(?:{nexus.QUOTED}|[^=(])*+=?")
-_LENGTH = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan?|inf", re.IGNORECASE)
-_PAML_COUNTS = re.compile(r"\s*\d+(?:[ \t]+\d+)?[ \t]*(?=\n)")
+_LENGTH = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d+)(?:e[-+]?\d+)?|nan?|inf", re.IGNORECASE)
+# Remarks, then PAML's counts of tips and trees.
+_PREAMBLE = re.compile(r"(?:\s*+#.*+)*+(?:\s*+\d++(?:[ \t]+\d+)?[ \t]*(?=\n))?")
 
 
 @dataclass(eq=False, repr=False)
@@ -57,10 +58,9 @@ def from_dendropy(tree: Any) -> WrittenTree:
 
 
 def _newick_trees(text: str, source: Source) -> Iterator[WrittenTree]:
-    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
-    counts = _PAML_COUNTS.match(text)
-    for statement in nexus.statements(text, source, counts.end() if counts else 0):
-        if statement.text.lstrip().startswith("//"):  # PAML's end of file
+    preamble = _PREAMBLE.match(text)
+    for statement in nexus.statements(text, source, preamble.end() if preamble else 0):
+        if statement.text.lstrip().startswith(("//", "#")):  # PAML's end of file, or a last remark
             return
         if statement.text.strip():
             yield WrittenTree(_parse(statement.text, statement.line, source), statement.unrooted)
@@ -134,6 +134,8 @@ def _parse(text: str, line: int, source: Source) -> Node:
             has_length = True
         else:
             node.name = f"{node.name}_{canonical(token)}" if node.name else canonical(token)
+            if len(node.name) > limits.NAME_LENGTH:
+                source.fail(f"a name here is over the limit of {limits.NAME_LENGTH} letters.", line)
             if not node.children:
                 node.line = line
     if ancestors:

@@ -50,22 +50,30 @@ def parse_fasta(text: str, tips: Collection[str], source: Source) -> list[Record
             entries.append((line[1:], number, []))
         elif entries and not line.startswith((";", "#")):
             entries[-1][2].append(line)
+    most_parts = max((tip.count("_") + 1 for tip in tips), default=None)
     records = []
     for title, number, lines in entries:
-        name, _ = split_known_name(title, tips) or (canonical(title), "")
+        name, _ = split_known_name(title, tips) or (_likely_name(title, most_parts), "")
         records.append(Record(name, squeezed("".join(lines)), number))
     return records
 
 
+def _likely_name(title: str, most_parts: int | None) -> str:
+    """The leading words of a title that names no tip, as far as a tip's name could reach."""
+    words = canonical(title).split("_")
+    first_word_parts = title.strip().partition(" ")[0].count("_") + 1
+    return "_".join(words[: most_parts and max(most_parts, first_word_parts)])
+
+
 def parse_clustal(text: str) -> list[Record]:
-    records: dict[str, Record] = {}
+    entries: dict[str, tuple[int, list[str]]] = {}
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     for number, line in lines[1:]:
         if not line[0].isspace():  # an indented line marks conserved sites
             name, *blocks = line.split()
-            record = records.setdefault(name, Record(canonical(name), "", number))
-            record.sequence += "".join(block for block in blocks if not block.isdecimal())
-    return list(records.values())
+            _, pieces = entries.setdefault(name, (number, []))
+            pieces += (block for block in blocks if not block.isdecimal())
+    return [Record(canonical(name), "".join(parts), n) for name, (n, parts) in entries.items()]
 
 
 def from_dendropy(matrix: Any) -> list[Record]:

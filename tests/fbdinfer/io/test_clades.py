@@ -1,0 +1,67 @@
+import pandas as pd
+import pytest
+
+from tests.fbdinfer.io.samples import FOSSILS, TREE
+
+NAMED = FOSSILS.replace("Ailuropoda_melanoleuca,Ursus_arctos", "True bears")
+MEMBERS = "Ailuropoda_melanoleuca,Ursus_maritimus"
+
+
+@pytest.mark.parametrize(
+    "clades",
+    [
+        f"clade\ttaxa\nTrue_bears\t{MEMBERS}\n",
+        f"Name,Tips\ntrue bears,{MEMBERS}\n",
+        "clade;taxa\nBrown;Ursus\nTrue bears;Brown, Ailuropoda\n",
+        "taxon,clade\nAiluropoda_melanoleuca,True bears\nUrsus arctos,True bears\n",
+        "#NEXUS begin sets; taxset True_bears = Ailuropoda_melanoleuca 'Ursus arctos'; end;",
+        pd.DataFrame({"clade": ["True bears"], "taxa": [MEMBERS.split(",")]}),
+    ],
+)
+def test_named_clades(assert_as_clean, clades):
+    assert assert_as_clean(fossils=NAMED, clades=clades).notes == ()
+
+
+def test_node_labels(assert_as_clean):
+    assert_as_clean(tree=TREE.replace("))))", ")99)'True bears'))"), fossils=NAMED)
+
+
+def test_numbers_name_nodes_only_when_every_node_has_its_own(assert_as_clean, problems):
+    fossils = NAMED.replace("True bears", "3")
+    assert_as_clean(tree=TREE.replace("))))", ")4)3)2)1"), fossils=fossils)
+    assert '"3" is not' in problems(tree=TREE.replace("))))", ")4)3)2)"), fossils=fossils)[0]
+
+
+def test_a_label_on_two_nodes_names_neither(problems):
+    tree = TREE.replace("))))", ")True_bears)True_bears))")
+    assert "labels 2 nodes" in problems(tree=tree, fossils=NAMED)[0]
+
+
+def test_a_genus_that_is_not_a_clade_is_announced(read):
+    analysis = read(
+        tree="(Ursus_a,(Ursus_b,Ursusia_c));",
+        fossils="fossil,age,clade\nf,1,Ursus",
+        alignment=None,
+        prior_only=True,
+    )
+    assert analysis.dataset.fossils[0].node == 0
+    assert "also leads to 1 other tip (Ursusia_c)" in analysis.notes[0]
+
+
+def test_unused_clades_are_announced(read):
+    assert "--clades has no effect" in read(clades=f"clade\ttaxa\nX\t{MEMBERS}").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("True_bears\tAiluropoda_melanoleuca,Ursus_artcos", 'clades, line 2: "Ursus_artcos"'),
+        (f"True_bears\t{MEMBERS}\nTrue bears\t{MEMBERS}", 'line 3: "True bears" is a duplicate'),
+        (f"True_bears\t{MEMBERS}\nCanis_lupus\t{MEMBERS}", "is the name of a tip"),
+        (f"True_bears\t{MEMBERS}\nroot\t{MEMBERS}", "always means the whole tree"),
+        (f"True_baers\t{MEMBERS}", "Did you mean True_baers?"),
+    ],
+)
+def test_a_mistake_is_reported_once(problems, rows, message):
+    (problem,) = problems(fossils=NAMED, clades=f"clade\ttaxa\n{rows}")
+    assert message in problem
