@@ -1,0 +1,43 @@
+"""Redraw a run's figures and tables from its summaries."""
+
+import argparse
+from pathlib import Path
+
+from workflow.scripts.bears.summaries import BearSummaries
+from workflow.scripts.figures.collection import save_bears, save_study
+from workflow.scripts.tables.collection import all_tables, write_tables
+from workflow.scripts.tables.summaries import Summaries
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m workflow.scripts.figures", description=__doc__)
+    parser.add_argument("run", type=Path, help="a run's folder, such as results/published")
+    parser.add_argument("out", type=Path, help="the folder for the figures")
+    parser.add_argument("--tables", type=Path, help="the folder for the tables (OUT/tables)")
+    parser.add_argument(
+        "--only",
+        choices=("study", "bears"),
+        help="draw only these, and write no tab-separated tables",
+    )
+    options = parser.parse_args()
+    tables = options.tables or options.out / "tables"
+    has_bears = (options.run / "bears/summaries").is_dir()
+    try:
+        study = Summaries.read(options.run) if options.only != "bears" else None
+        wants_bears = options.only == "bears" or (has_bears and not options.only)
+        bears = BearSummaries.read(options.run / "bears/summaries") if wants_bears else None
+    except FileNotFoundError as error:
+        parser.error(f"{error.filename} is missing. Name the folder of a run that has finished.")
+    if study:
+        if not options.only:
+            write_tables(all_tables(study), tables)
+        save_study(study, options.out, tables)
+    if bears:
+        save_bears(bears, options.out)
+    elif not options.only:
+        print(f"{options.run} has no bears, so Figures 10 and 11 are left out (see docs/bears.md).")
+    print(f"Drew {options.run} into {options.out}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The study's tables, computed from a run's summaries."""

@@ -1,0 +1,89 @@
+"""Every table of a run, by the name of its file."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from workflow.scripts.bears import inputs as bears
+from workflow.scripts.files import atomic
+from workflow.scripts.tables import paper
+from workflow.scripts.tables.accuracy import accuracy_table, coverage_table
+from workflow.scripts.tables.summaries import Summaries
+
+EXACT_METHOD = "fbd-mrca"
+
+
+def all_tables(summaries: Summaries) -> dict[str, pd.DataFrame]:
+    coverage = coverage_table(summaries)
+    headline = _headline(summaries, coverage)
+    return {
+        "coverage": coverage,
+        "accuracy": accuracy_table(summaries),
+        "table1_coverage": headline,
+        "table2_bear_sequences": bears.accessions(),
+        "table3_bear_fossils": bears.fossils(),
+        "table4_fossil_counts": _fossil_counts(summaries),
+        "imbalance": _imbalance(summaries),
+        "paper_comparison": _paper_comparison(summaries, headline),
+    }
+
+
+def write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        # The turnover is a label, which must not be rounded.
+        labelled = table.astype({"turnover": str}) if "turnover" in table else table
+        with atomic(folder / f"{name}.tsv") as path:
+            labelled.to_csv(path, sep="\t", index=False, float_format="%.6g", lineterminator="\n")
+
+
+def _in_order(table: pd.DataFrame, column: str, order: list[str]) -> pd.DataFrame:
+    return table.sort_values(column, key=lambda values: values.map(order.index), kind="stable")
+
+
+def _headline(summaries: Summaries, coverage: pd.DataFrame) -> pd.DataFrame:
+    """Each method on the reference set and its calibration set, under random sampling."""
+    sets = [summaries.config["reference_set"], summaries.config["calibration_set"]]
+    rows = coverage[(coverage["sampling"] == "random") & coverage["fossils"].isin(sets)]
+    for column, order in ("fossils", sets), ("method", summaries.config["methods"]):
+        rows = _in_order(rows, column, order)
+    return rows[["method", "fossils", "turnover", "coverage", "coverage_se", "mean_width"]]
+
+
+def _paper_comparison(summaries: Summaries, headline: pd.DataFrame) -> pd.DataFrame:
+    """The exact method stands beside the paper's FBD method, on the same fossils."""
+    is_exact = headline["method"] == EXACT_METHOD
+    measures = ["coverage", "coverage_se", "mean_width"]
+    exact = headline[is_exact].rename(columns={name: f"mrca_{name}" for name in measures})
+    table = (
+        headline[~is_exact]
+        .merge(paper.coverage(summaries.config), how="left")
+        .merge(exact.assign(method="fbd-heath2013"), how="left")
+    )
+    error = table["coverage_se"].where(table["coverage_se"] > 0)
+    table["difference_in_se"] = (table["coverage"] - table["paper_coverage"]) / error
+    first = ["method", "fossils", "turnover", "paper_coverage", *measures, "difference_in_se"]
+    return table[[*first, *(f"mrca_{name}" for name in measures)]]
+
+
+def _fossil_counts(summaries: Summaries) -> pd.DataFrame:
+    totals = summaries.replicates.assign(fossils="all", count=summaries.replicates["total_fossils"])
+    counts = pd.concat([totals, summaries.fossil_counts.query("sampling == 'random'")])
+    config = summaries.config
+    order = ["all", *reversed(config["fraction_sets"])]
+    order.insert(order.index(config["reference_set"]) + 1, config["calibration_set"])
+    table = counts.groupby(["fossils", "turnover"])["count"].agg(["mean", "min", "max"])
+    return _in_order(table.reset_index(), "fossils", order).merge(
+        paper.fossil_counts(config), how="left"
+    )
+
+
+def _imbalance(summaries: Summaries) -> pd.DataFrame:
+    table = summaries.imbalance.groupby(["turnover", "sampling"]).agg(
+        replicates=("replicate", "size"),
+        mean_tips=("tips", "mean"),
+        root_imbalance=("root_imbalance", "mean"),
+        root_imbalance_se=("root_imbalance", "sem"),
+        mean_imbalance=("mean_imbalance", "mean"),
+        mean_imbalance_se=("mean_imbalance", "sem"),
+    )
+    return table.reset_index().merge(paper.imbalance(summaries.config), how="left")
