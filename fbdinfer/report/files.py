@@ -1,7 +1,7 @@
 """The results folder: what counts as a result, and how one gets there whole."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from fbdinfer._errors import InputError
@@ -18,7 +18,9 @@ RESULT_FILES = (
 )
 
 
-def check_destination(directory: Path, *, overwrite: bool) -> None:
+def check_destination(
+    directory: Path, *, overwrite: bool, inputs: Iterable[str | Path] = ()
+) -> None:
     """Raise InputError unless results can go into `directory`. Creates nothing."""
     nearest = next(path for path in (directory, *directory.parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -31,6 +33,13 @@ def check_destination(directory: Path, *, overwrite: bool) -> None:
             f"{directory / folders[0]} is a folder, where a result of that name would go. "
             "Choose another folder for the results."
         )
+    results = [directory / name for name in present if (directory / name).exists()]
+    for given in filter(os.path.exists, inputs):
+        if any(result.samefile(given) for result in results):
+            raise InputError(
+                f"{given} is an input, and a result of that name would replace it. "
+                "Choose another folder for the results."
+            )
     if present and not overwrite:
         raise InputError(
             f"{directory} already holds {', '.join(present)}. Choose another folder for the "

@@ -81,8 +81,10 @@ class Result:
         With `report`, add chronogram.pdf and report.html; the page needs a short run without the
         sequences. Raises InputError if the folder holds results already, unless `overwrite`.
         """
-        folder = Path(directory)
-        check_destination(folder, overwrite=overwrite)
+        folder = Path(directory).expanduser()
+        inputs = self._provenance.get("inputs", {}).values()
+        paths = [Path(each["path"]).expanduser() for each in inputs if each.get("path")]
+        check_destination(folder, overwrite=overwrite, inputs=paths)
         # These go first, so that they are safe whatever happens while the report is drawn.
         publish(folder, self._text_files(), clear_results=True)
         if report:

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from fbdinfer._errors import InputError
+from fbdinfer._settings import Settings
+from fbdinfer.report.result import Result
 from tests.fbdinfer.report.examples import (
     HOSTILE_NAMES,
     make_dataset,
@@ -100,6 +102,16 @@ def test_earlier_results_are_kept_unless_told_otherwise(tmp_path):
     make_result(seed=2).write(tmp_path, report=False, overwrite=True)
     assert json.loads((tmp_path / "run.json").read_text())["seed"] == 2
     assert set(contents(tmp_path)) == TEXT_FILES | {"checkpoint.npz"}
+
+
+def test_an_input_is_never_replaced(tmp_path):
+    (tmp_path / "fossils.tsv").write_text("the user's own table")
+    dataset = make_dataset(make_tree(4))
+    inputs = {"tree": {"sha256": "0"}, "fossils": {"path": str(tmp_path / "fossils.tsv")}}
+    result = Result(dataset, Settings(), make_samples(dataset), {"inputs": inputs})
+    with pytest.raises(InputError, match=r"fossils\.tsv is an input"):
+        result.write(tmp_path, overwrite=True)
+    assert contents(tmp_path) == {"fossils.tsv": b"the user's own table"}
 
 
 @pytest.mark.parametrize("place", ["file", "file/below"])
