@@ -54,7 +54,7 @@ def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool 
     just before the new ones arrive, so that files of two runs never stand side by side.
     """
     directory.mkdir(parents=True, exist_ok=True)
-    staged = {name: directory / f".{name}.{os.getpid()}.partial" for name in files}
+    staged = {name: directory / f".{name}.partial" for name in files}
     try:
         for name, content in files.items():
             with staged[name].open("wb") as file:

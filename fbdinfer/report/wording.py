@@ -51,9 +51,9 @@ _PRIORS = {
     "Dirichlet process hyperprior",
 }
 _STOPS = {
-    "max_time": "The time ran out.",
-    "max_iterations": "The limit on iterations was reached.",
-    "interrupted": "The run was interrupted.",
+    "max_time": ("The time ran out.", "--resume and a longer --max-time"),
+    "max_iterations": ("The iterations ran out.", "--resume and a higher --max-iterations"),
+    "interrupted": ("The run was interrupted.", "--resume"),
 }
 
 
@@ -71,14 +71,12 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
     )
     if samples.converged:
         return figures
-    return (
-        f"{_STOPS[samples.stop]} {figures} Do not quote these ages yet: "
-        "run the same command with --resume to go on."
-    )
+    cause, remedy = _STOPS[samples.stop]
+    return f"{cause} {figures} Do not quote these ages yet. To go on, run again with {remedy}."
 
 
 def _extreme(ages: pd.DataFrame, column: str) -> str:
-    if ages[column].isna().any():
+    if ages[column].isna().all():
         return "unknown"
     return f"{math.floor(ages['ess'].min()):,}" if column == "ess" else f"{ages['rhat'].max():.3f}"
 

@@ -149,6 +149,18 @@ def test_a_prior_run_that_fails_costs_only_its_curves(tmp_path):
     assert page.sections["fossils"][0] == "Calibrations"
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_root_of_fixed_age_does_not_hide_the_other_nodes_ess(tmp_path):
+    dataset = Dataset(make_tree(3))
+    samples = make_samples(dataset)
+    samples.ages[..., 0] = 100
+    result = make_result(dataset, samples)
+    result.write(tmp_path)
+    assert (
+        f"a node age is {int(result.ages['ess'][1])}," in read_page(tmp_path).sections["verdict"][1]
+    )
+
+
 def test_the_methods_paragraph_follows_the_settings():
     dataset = make_dataset(make_tree(4), fossils=3)
     dataset = dataclasses.replace(dataset, partitions=dataset.partitions * 2)
