@@ -1,6 +1,7 @@
 """The small models that the checks run on. Every model feature appears in at least one."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -111,4 +112,57 @@ POSTERIOR_CASES = {
     ),
     # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
     "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),
+}
+
+
+def with_every_pattern(model, partitions=1):
+    """Any alignment is then a matter of weights, so each draw can have data of its own."""
+    patterns = np.array(list(product((1, 2, 4, 8), repeat=len(model.tips))), dtype=np.uint8).T
+    constant = patterns[:, np.all(patterns == patterns[0], axis=0)]
+    counts = (16, 48)[:partitions]
+    return replace(model, alignments=tuple(np.hstack([patterns, *[constant] * n]) for n in counts))
+
+
+JOINT_CASES = {
+    **{
+        clock: with_every_pattern(Model(FOUR, clock=clock, fossils=PAIR))
+        for clock in ("strict", "lognormal", "gamma", "autocorrelated", "dpp")
+    },
+    "partitions": with_every_pattern(PRIOR_CASES["origin"], partitions=2),
+}
+
+
+def large_case(prior, clock, tips=24, fossils=45, sites=(60, 30)):
+    """A random model with more nodes and fossils than one of the sampler's vectors holds."""
+    rng = np.random.default_rng(1)
+    clades = [f"T{tip}" for tip in range(tips)]
+    while len(clades) > 1:
+        at = rng.integers(len(clades) - 1)
+        clades[at : at + 2] = [tuple(clades[at : at + 2])]
+    model = Model(clades[0], prior, clock, rho=0.8, d_prior=("gamma", 4.0, 4.0))
+    if prior in ("calibrations", "hyperprior"):
+        nodes = rng.choice(tips - 1, 18, replace=False).tolist()
+        bounds = tuple(Bound(node, rng.uniform(0.1, 1.0), rate=2.0) for node in nodes)
+        return with_sequences(replace(model, calibrations=bounds), sites)
+    rows = []
+    for node in (rng.random(fossils) ** 2 * (2 * tips - 1)).astype(int).tolist():
+        # `mrca` of a node clashes with `total` of its daughter, so they go to different nodes.
+        placements = ["crown", "stem", "mrca" if node >= tips // 4 else "total"]
+        placement = str(rng.choice(placements)) if node < tips - 1 else "stem"
+        young = round(rng.random(), 1)
+        if prior == "heath2013":
+            node, placement, young = node // 2 % (tips - 1), "crown", young + 0.1
+        rows.append(Row(node, placement, young, young + 0.5 if rng.random() < 0.4 else None))
+    return with_sequences(replace(model, fossils=tuple(rows)), sites)
+
+
+LARGE_CASES = {
+    f"{prior}-{clock}": large_case(prior, clock)
+    for prior, clock in [
+        ("fbd", "lognormal"),
+        ("fbd", "autocorrelated"),
+        ("heath2013", "dpp"),
+        ("fbdd", "gamma"),
+        ("hyperprior", "strict"),
+    ]
 }

@@ -34,6 +34,13 @@ def categories(values):
     return (_earlier_equals(values) == 0).sum(axis=1)
 
 
+def labels(values):
+    """[draw, item]: categories numbered from 0, in the order of their first items."""
+    first = (values[:, :, None] == values[:, None, :]).argmax(axis=2)
+    opened = np.cumsum(_earlier_equals(values) == 0, axis=1) - 1
+    return np.take_along_axis(opened, first, axis=1)
+
+
 def log_density(concentration, values, base):
     items, equals = values.shape[1], _earlier_equals(values)
     opens = np.log(concentration)[:, None] + base.logpdf(values)

@@ -3,7 +3,7 @@
 The references work on many states at once: `Draws` holds arrays whose first axis is the draw.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from types import SimpleNamespace
 
@@ -100,6 +100,9 @@ class Model:
     @property
     def branches(self):
         return range(1, 2 * len(self.tips) - 1)
+
+    def without_sequences(self):
+        return replace(self, alignments=())
 
     def below(self, node):
         pair = self.children[node] if node < len(self.children) else ()

@@ -63,19 +63,25 @@ def _patterns(model, partition):
     return (patterns[:, None, :] >> np.arange(4)[:, None] & 1).astype(float), counts
 
 
+def pattern_probabilities(model, draws, partition, precision=float):
+    """[draw, pattern] for the distinct patterns in sorted order.
+
+    Nothing is rescaled: a tree of hundreds of tips needs `precision=np.longdouble`.
+    """
+    matrices = transitions(model, draws, partition).astype(precision, copy=False)
+    partials = dict(enumerate(_patterns(model, partition)[0], start=len(model.children)))
+    for node in reversed(range(len(model.children))):
+        left, right = (matrices[c - 1] @ partials.pop(c) for c in model.children[node])
+        partials[node] = left * right
+    return (draws.frequencies[:, partition, None, :] @ partials[0].mean(axis=1))[:, 0]
+
+
 def log_likelihood(model, draws, precision=float):
-    """Nothing is rescaled: a tree of hundreds of tips needs `precision=np.longdouble`."""
-    total, first_tip = 0.0, len(model.children)
-    for partition in range(len(model.alignments)):
-        tips, counts = _patterns(model, partition)
-        matrices = transitions(model, draws, partition).astype(precision, copy=False)
-        partials = dict(enumerate(tips, start=first_tip))
-        for node in reversed(range(first_tip)):
-            left, right = (matrices[c - 1] @ partials.pop(c) for c in model.children[node])
-            partials[node] = left * right
-        sites = (draws.frequencies[:, partition, None, :] @ partials[0].mean(axis=1))[:, 0]
-        total = total + np.log(sites) @ counts
-    return total
+    return sum(
+        np.log(pattern_probabilities(model, draws, partition, precision))
+        @ _patterns(model, partition)[1]
+        for partition in range(len(model.alignments))
+    )
 
 
 def simulate(model, draws, site_counts, rng):

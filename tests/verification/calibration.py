@@ -1,0 +1,232 @@
+"""Simulation-based calibration (Talts et al. 2018): the truth's rank among the posterior's draws.
+
+`python -m tests.verification.calibration FOLDER` runs every design and draws the rank plots.
+
+A data set is rejected only for what is observed, and then all its parameters are drawn again. The
+one exception is survival, on which the density is conditioned: there only the tree is drawn again.
+"""
+
+import math
+import random
+import sys
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from fbdinfer.mcmc.run import sample
+from fbdsim.fossils import simulate_fossils
+from fbdsim.sequences import SubstitutionModel, simulate_sequences
+from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
+from tests.verification import program
+from tests.verification.monte_carlo import rank_p_values
+from tests.verification.reference import clocks, direct, forward, sequences, tree_priors
+from tests.verification.reference.model import TIP, Draws, Model, Row
+
+STAGE = 12.0  # the length of the stages within which a fossil's age is known, when it is a range
+BASE = Model(
+    ("A", "B"),
+    root_max=1000.0,
+    root_prior=("gamma", 8.0, 0.16),
+    d_prior=("gamma", 4.0, 200.0),
+    r_prior=("beta", 3.0, 3.0),
+    s_prior=("beta", 3.0, 4.0),
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    label: str
+    data_sets: int
+    model: Model = BASE
+    sites: tuple[int, ...] = (200,)
+    simulator: str = "reference"
+    from_origin: bool = False
+    ranges: bool = False
+    sequenced: float = 1.0
+    tips: range = range(4, 11)
+    fossils: range = range(1, 16)
+
+
+DESIGNS = {
+    "fbd": Design("fbd, strict clock", 500, simulator="fbdsim"),
+    "lognormal": Design(
+        "lognormal clock, two partitions, age ranges, ρ = 0.6",
+        100,
+        replace(BASE, clock="lognormal", rho=0.6),
+        sites=(150, 60),
+        ranges=True,
+    ),
+    "dpp": Design("dpp clock, stem form", 100, replace(BASE, clock="dpp"), from_origin=True),
+    # Where sampling kills, survival is too rare to simulate unless r and s are kept from 1.
+    "gamma": Design(
+        "gamma clock, fbdd",
+        100,
+        replace(
+            BASE,
+            clock="gamma",
+            prior="fbdd",
+            r_prior=("uniform", 0.1, 0.7),
+            s_prior=("uniform", 0.1, 0.5),
+        ),
+    ),
+    "autocorrelated": Design(
+        "autocorrelated clock, rows of age 0",
+        100,
+        replace(BASE, clock="autocorrelated"),
+        sequenced=0.8,
+    ),
+    "larger": Design(
+        "lognormal clock, 18 to 30 tips, 17 to 60 fossils",
+        100,
+        replace(BASE, clock="lognormal", d_prior=("gamma", 8.0, 200.0)),
+        sites=(500,),
+        tips=range(18, 31),
+        fossils=range(17, 61),
+    ),
+}
+
+
+def _history_from_fbdsim(design, top, process, rng):
+    complete = None
+    while complete is None:
+        complete = simulate_from_root(top, process.birth, process.death, rng, design.model.rho)
+    tree = living_tree(complete)
+
+    def shape(node):
+        below = node < len(tree.children)
+        return tuple(map(shape, tree.children[node])) if below else tree.clades[node][0]
+
+    if len(tree.tips) not in design.tips:
+        return None
+    finds = [(fossil.stem, fossil) for fossil in simulate_fossils(complete, process.psi, rng)]
+    return shape(0), list(tree.ages), finds, tree
+
+
+def _history_from_reference(design, top, process, rng):
+    rates = process.birth, process.death, process.psi, process.rho
+    source = random.Random(int(rng.integers(2**62)))
+    options = {"sampling_kills": design.model.prior == "fbdd", "sequenced": design.sequenced}
+    survivor = partial(forward.grow_survivor, top, *rates, source, most=max(design.tips), **options)
+    history = survivor() if design.from_origin else forward.join(top, survivor(), survivor())
+    return (*forward.flatten(history), None) if history.living in design.tips else None
+
+
+def _report(design, model, finds, rng):
+    """Rows that tell no more than they say: true `mrca`s, or placements that a coin picks."""
+    coins = design.from_origin or rng.random() < 0.5
+    rows = []
+    for branch, find in finds:
+        daughter = next((d for d in model.children[0] if branch in {d, *model.below(d)}), 0)
+        if design.from_origin:
+            place = [(0, "total"), (branch, "stem")][rng.integers(2)]
+        elif coins:
+            place = [(0, "crown"), (daughter, "total"), (branch, "stem")][rng.integers(3)]
+        else:
+            place = model.parents[branch], "mrca"
+        young = STAGE * math.floor(find.age / STAGE)
+        rows.append(Row(*place, *((young, young + STAGE) if design.ranges else (find.age,))))
+    return replace(model, fossils=tuple(rows))
+
+
+def _sequences_from_fbdsim(model, truth, tree, sites, rng):
+    substitution = SubstitutionModel(
+        truth.exchangeabilities[0, 0].tolist(), truth.frequencies[0, 0].tolist(), truth.alpha[0, 0]
+    )
+    lengths = [0.0, *clocks.branch_lengths(model, truth)[0]]
+    texts = simulate_sequences(tree, lengths, substitution, sites, rng)
+    codes = [[1 << "ACGT".index(base) for base in texts[tip]] for tip in model.tips]
+    return (np.array(codes, dtype=np.uint8),)
+
+
+def simulate(design, rng):
+    """A model with its data, and the true value of everything that is inferred."""
+    uniform = direct.random_uniforms(rng, 1)
+    grow = _history_from_fbdsim if design.simulator == "fbdsim" else _history_from_reference
+    while True:
+        truth = direct.draw_process(design.model, uniform)
+        top = direct.top_prior(design.model).ppf(rng.random())
+        try:
+            history = grow(design, top, tree_priors.process_of(design.model, truth[0]), rng)
+        except (TooManyLineages, forward.TooLargeError):
+            continue
+        if history and len(history[2]) in design.fossils:
+            shape, ages, finds, tree = history
+            model = _report(design, replace(design.model, shape=shape), finds, rng)
+            if model.has_origin == design.from_origin:
+                break
+    truth |= Draws(ages=np.array([ages]), origin=np.array([top]))
+    truth.fossil_ages = np.array([[find.age for _, find in finds]])
+    truth.states = np.full(truth.fossil_ages.shape, TIP)
+    truth |= clocks.draw(model, truth, uniform) | sequences.draw(design.sites, uniform)
+    if design.simulator == "fbdsim":
+        alignments = _sequences_from_fbdsim(model, truth, tree, design.sites[0], rng)
+    else:
+        alignments = sequences.simulate(model, truth, design.sites, rng)
+    model = replace(model, alignments=alignments)
+    values = program.quantities(model, truth)
+    values["log likelihood"] = sequences.log_likelihood(model, truth)
+    del values["lambda"], values["mu"], values["psi"]
+    if values.pop("sampled_ancestors", None) is not None and design.simulator == "reference":
+        values["sampled_ancestors"] = [sum(find.is_ancestor for _, find in finds)]
+    return model, {name: column[0] for name, column in values.items()}
+
+
+def ranks_of_one(design, seed):
+    """Of each kind of node, branch or fossil, one is picked, so that the ranks are independent."""
+    rng = np.random.default_rng([seed, *design.label.encode()])
+    model, truth = simulate(design, rng)
+    settings = program.settings_of(model, chains=1, ess=100, seed=seed)
+    draws = program.reported(sample(program.dataset_of(model), settings))
+    names = {name: name for name in truth if not name.split()[-1].isdigit()}
+    names["root age"] = "age 0"
+    node = rng.integers(1, len(model.children))
+    names |= {"another node's age": f"age {node}", "that ÷ root age": f"relative age {node - 1}"}
+    if model.clock != "strict":
+        names["a branch's rate"] = f"branch rate {rng.integers(len(model.branches))}"
+    if design.ranges:
+        names["a fossil's age"] = f"fossil age {rng.integers(len(model.fossils))}"
+    ranks = {}
+    for label, name in names.items():
+        below, equal = np.sum(draws[name] < truth[name]), np.sum(draws[name] == truth[name])
+        ranks[label] = (below + rng.random() * (equal + 1)) / (len(draws[name]) + 1)
+    return ranks
+
+
+def ranks(design, data_sets=None):
+    rows = [ranks_of_one(design, seed) for seed in range(data_sets or design.data_sets)]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def plot(quantiles, title, path, bins=10):
+    shown = {n: q for n, q in quantiles.items() if not n.startswith(("rate_A", "rate_G", "freq"))}
+    shown = {n: q for n, q in shown.items() if not n.startswith("rate_C")}
+    rows = math.ceil(len(shown) / 4)
+    figure = Figure(figsize=(9, 0.8 + 1.6 * rows), layout="constrained")
+    for index, (name, values) in enumerate(shown.items(), start=1):
+        axes = figure.add_subplot(rows, 4, index)
+        axes.hist(values, bins, range=(0, 1), color="#0072B2", rwidth=0.9)
+        axes.axhspan(*stats.binom.interval(0.99, len(values), 1 / bins), color="0.85", zorder=0)
+        p_value = rank_p_values(values)["shape"]
+        axes.set_title(f"{name} (n = {len(values)}, p = {p_value:.2f})", fontsize=8)
+        axes.set(xticks=(0, 0.5, 1), xlim=(0, 1))
+        axes.tick_params(labelsize=8)
+    figure.suptitle(title, fontsize=11)
+    figure.supxlabel(
+        "Rank of the true value among the posterior draws. Grey: 99% range of one bar."
+        " p: Kolmogorov–Smirnov.",
+        fontsize=9,
+    )
+    figure.supylabel("Data sets", fontsize=9)
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    for key, chosen in DESIGNS.items():
+        found = ranks(chosen)
+        plot(found, chosen.label, Path(sys.argv[1]) / f"ranks-{key}.png")
+        p_values = [p for values in found.values() for p in rank_p_values(values).values()]
+        print(f"{chosen.label}: the least of {len(p_values)} p-values is {min(p_values):.2g}")

@@ -1,0 +1,194 @@
+"""The checks on the sampler, as functions, so that planted faults can be put through them too."""
+
+from functools import cache
+
+import numpy as np
+from scipy import stats
+
+from fbdinfer.mcmc import kernel
+from fbdinfer.mcmc.sequence_term import APPROXIMATE, EXACT, IGNORED, surrogate_density
+from fbdinfer.model.prior import log_prior
+from tests.verification import program
+from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
+from tests.verification.reference import clocks, direct, dirichlet_process, sequences, tree_priors
+from tests.verification.rig import Rig
+
+SITES_PER_DRAW = 12  # few, so that one surrogate has some use for every draw's data
+
+
+@cache
+def prior_draws(model, count):
+    return direct.draw_prior(model, count, np.random.default_rng(1))
+
+
+def expected_log_prior(model, draws):
+    """The reference's density, in the sampler's variables.
+
+    Those are the logs of the clock's numbers, and the hyperprior's rates are integrated out.
+    """
+    total = direct.log_prior(model, draws)
+    if model.clock == "dpp":
+        sizes = (draws.paces[:, :, None] == draws.paces[:, None, :]).sum(axis=2)
+        total += (np.log(draws.paces) / sizes).sum(axis=1)
+    else:
+        total += np.log(draws.height)
+    if model.clock not in ("dpp", "strict"):
+        total += np.log(draws.spread) + np.log(draws.paces / draws.height[:, None]).sum(axis=1)
+    if model.prior == "hyperprior":
+        rates = draws.calibration_rates
+        offsets = np.array([draws.ages[:, b.node] - b.young for b in model.calibrations]).T
+        shared = rates[:, :, None] == rates[:, None, :]
+        sizes, sums = shared.sum(axis=2), (shared * offsets[:, None, :]).sum(axis=2)
+        scale = 1 / (sums + 1 / direct.calibration_base(model).mean())
+        total -= (stats.gamma.logpdf(rates, sizes + 1, scale=scale) / sizes).sum(axis=1)
+    return total
+
+
+def check_density(rig, table):
+    """The sampler's prior is the reference's, but for one constant."""
+    actual = []
+    for _ in rig.each(table):
+        rig.refresh()
+        actual.append(log_prior(rig.chain.model, rig.chain.state))
+    expected = expected_log_prior(rig.model, rig.draws_of(table))
+    assert_close(np.isfinite(expected), True, 0, "the state is possible")
+    assert_close(actual - np.median(actual - expected), expected, 1e-6, "log prior")
+
+
+def check_prior_density(model, count):
+    rig = Rig(model)
+    check_density(rig, rig.table_of(prior_draws(model, count)))
+
+
+def _statistics(rig, table):
+    model, draws = rig.model, rig.draws_of(table)
+    with np.errstate(all="ignore"):
+        density = expected_log_prior(model, draws)
+        impossible = tree_priors.log_tree_prior(model, draws) == -np.inf
+    # The typeset formulas overflow where the density is merely tiny.
+    usual = tree_priors.process_of(model, draws).c1 * draws.ages[:, 0] < 100
+    assert_close(impossible & usual, False, 0, "the state is impossible")
+    values = program.quantities(model, draws) | {"log prior": np.nan_to_num(density, nan=-1e300)}
+    for fossil in range(len(model.fossils)):
+        values[f"ghost {fossil}"] = draws.attachments[:, fossil] - draws.fossil_ages[:, fossil]
+        values[f"heir {fossil}"] = draws.states[:, fossil] >= 0
+    if model.prior == "hyperprior":
+        values["calibration concentration"] = draws.calibration_concentration
+        values["first category"] = (dirichlet_process.labels(draws.calibration_rates) == 0).sum(1)
+    if model.clock != "strict":
+        values["variance of log rates"] = np.log(draws.paces).var(axis=1)
+    values["tree length"] = clocks.branch_lengths(model, draws).sum(axis=1)
+    # In single precision, so that rounding in what a move holds fixed is not taken for a change.
+    return {
+        name: np.clip(column, -1e30, 1e30).astype(np.float32) for name, column in values.items()
+    }
+
+
+def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None):
+    """States drawn from the target must have the same distribution after each kernel as before.
+
+    Each state is compared with its own successor, which takes most of the noise out. Step sizes go
+    from small to large over the states. `counts` gives each state data of its own.
+    """
+    tuning, term = rig.chain.tuning, rig.chain.term
+    first_steps, step_sizes = tuning.step_sizes.copy(), tuning.step_sizes
+    before, differences = _statistics(rig, table), {}
+    for name, apply in kernels.items():
+        moved, exact = {field: columns.copy() for field, columns in table.items()}, []
+        for index in rig.each(moved):
+            if counts is not None:
+                rig.set_pattern_counts(counts[index])
+            rig.refresh()
+            step_sizes[:] = first_steps * (0.5, 2.0, 4.0)[index % 3]
+            start = term.log_exact
+            apply()
+            exact.append((start, term.log_exact))
+        after = _statistics(rig, moved)
+        before["log likelihood"], after["log likelihood"] = np.float32(exact).T
+        changed = [key for key in before if np.mean(before[key] != after[key]) > 0.002]
+        assert changed, f"{name} changes nothing, so it was not checked"
+        for key in changed:
+            old, new = scores(before[key], before[key]), scores(after[key], before[key])
+            for kind in old:
+                difference = estimate(new[kind] - old[kind], weights, groups)
+                differences[f"{name}: {key}, {kind}"] = difference
+    step_sizes[:] = first_steps
+    assert_agreement(differences)
+
+
+def lone_moves(rig, mode, cycle=None, steps=8):
+    def alone(own):
+        count = max(steps, min(own.size, 4 * steps))
+        return lambda: rig.walk(own, count, mode)
+
+    return {move.name: alone(own) for move, own in rig.moves(cycle).items()}
+
+
+def _chosen(kernels, names):
+    return {name: kernels[name] for name in names or kernels}
+
+
+def check_moves_on_the_prior(model, count, only=()):
+    rig, draws = Rig(model), prior_draws(model, count)
+    kernels = _chosen(lone_moves(rig, IGNORED), only)
+    check_invariance(rig, rig.table_of(draws), kernels, draws.weight)
+
+
+def check_moves_on_the_posterior(model, count, only=()):
+    """Parameters from the prior are a draw from the posterior of data simulated from them."""
+    rig = Rig(model, site_weight=SITES_PER_DRAW / model.alignments[0].shape[1])
+    draws, rng = prior_draws(model, count), np.random.default_rng(2)
+    counts = []
+    for partition in range(len(model.alignments)):
+        chances = sequences.pattern_probabilities(model, draws, partition).clip(0)
+        counts.append(rng.multinomial(SITES_PER_DRAW, chances / chances.sum(axis=1)[:, None]))
+    chain, schedule = rig.chain, rig.chain.schedule
+    kernels = lone_moves(rig, EXACT, schedule.local, 4)
+    kernels |= lone_moves(rig, EXACT, schedule.substitution, 4)
+    kernels["free moves"] = lambda: rig.walk(schedule.free, schedule.free.size, IGNORED)
+    kernels["excursion"] = lambda: [kernel.excursion(chain, 6) for _ in range(3)]
+    kernels["iteration"] = lambda: kernel.iterate(chain)
+    counts = np.stack(counts, axis=1)
+    check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
+
+
+def check_increments(rig, rounds):
+    """After any mix of accepted and refused moves, all that is kept equals a fresh computation.
+
+    Returns a table of the states that it passed through.
+    """
+    chain, rng = rig.chain, np.random.default_rng(1)
+    model, state, term, schedule = chain.model, chain.state, chain.term, chain.schedule
+    table, kept, likelihoods = rig.blank_table(rounds), rig.blank_table(rounds), []
+    chain.tuning.adapting = True
+    for index in range(rounds):
+        steps = int(rng.integers(1, 2 * schedule.sweep.size))
+        surrogate_density(term, model, state)
+        rig.walk(schedule.sweep, steps, APPROXIMATE)
+        updated = term.offsets.copy(), term.slopes.copy()
+        surrogate_density(term, model, state)
+        assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
+        rig.refresh()
+
+        kernel.excursion(chain, steps)
+        rig.walk(schedule.local, int(rng.integers(4)), EXACT)
+        rig.walk(schedule.substitution, int(rng.integers(3)), EXACT)
+        rig.walk(schedule.free, steps, IGNORED)
+        rig.store(kept, index)
+        likelihoods.append(term.log_exact)
+        rig.refresh()
+        rig.store(table, index)
+    chain.tuning.adapting = False
+    for name in table:
+        assert_close(kept[name], table[name], 1e-9, name)
+    assert_close(np.exp(kept["log_multipliers"]), kept["multipliers"], 1e-9, "multipliers")
+    expected = expected_log_exact(rig.model, rig.draws_of(table))
+    assert_close(likelihoods, expected, 1e-8, "likelihood × substitution prior")
+    return table
+
+
+def expected_log_exact(model, draws, precision=float):
+    """The likelihood times the substitution prior, which in log ratios is the shares' product."""
+    shares = draws.exchangeabilities, draws.frequencies, draws.relative_rates, draws.alpha
+    prior = sum(np.log(x).reshape(len(draws), -1).sum(axis=1) for x in shares)
+    return sequences.log_likelihood(model, draws, precision) + prior - 2 * draws.alpha.sum(axis=1)

@@ -1,0 +1,120 @@
+"""A reference model as `fbdinfer`'s input, and both sides' draws under the same names."""
+
+import numpy as np
+
+from fbdinfer._dataset import Calibration, Dataset, Fossil, Partition, Tree
+from fbdinfer._settings import Distribution, Settings
+from tests.verification import monte_carlo
+from tests.verification.reference import dirichlet_process, tree_priors
+
+PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
+
+
+def dataset_of(model):
+    def partition(index, sites):
+        patterns, counts = np.unique(sites, axis=1, return_counts=True)
+        return Partition(f"P{index}", np.ascontiguousarray(patterns), counts.astype(float))
+
+    return Dataset(
+        Tree(model.tips, np.array(model.children, dtype=np.int64)),
+        tuple(partition(*item) for item in enumerate(model.alignments)),
+        tuple(Fossil(f"F{i}", *r.limits, r.node, r.placement) for i, r in enumerate(model.fossils)),
+        tuple(
+            Calibration(f"C{i}", b.node, b.young, b.old, b.rate)
+            for i, b in enumerate(model.calibrations)
+        ),
+    )
+
+
+def settings_of(model, **options):
+    def prior(spec):
+        return spec and Distribution(spec[0], spec[1:])
+
+    return Settings(
+        clock=model.clock,
+        prior=model.prior,
+        rho=model.rho,
+        root_max=model.root_max,
+        root_prior=prior(model.root_prior),
+        diversification_prior=prior(model.d_prior),
+        turnover_prior=prior(model.r_prior),
+        sampling_prior=prior(model.s_prior),
+        **options,
+    )
+
+
+def _columns(name, table):
+    return {f"{name} {index}": column for index, column in enumerate(table.T)}
+
+
+def _arrays(ages, branch_rates, fossil_ages, sampled_ancestor):
+    return (
+        _columns("age", ages)
+        | _columns("relative age", ages[:, 1:] / ages[:, :1])
+        | _columns("branch rate", branch_rates)
+        | _columns("fossil age", fossil_ages.astype(np.float32))
+        | _columns("sampled ancestor", sampled_ancestor.astype(float))
+    )
+
+
+def reported(samples):
+    """What a run reports, one chain after another."""
+
+    def pooled(values):
+        return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+    tables = samples.ages, samples.branch_rates[..., 1:], samples.fossil_ages
+    return (
+        _arrays(*map(pooled, tables), pooled(samples.sampled_ancestor))
+        | {name: pooled(values) for name, values in samples.parameters.items()}
+        | {"log likelihood": pooled(samples.log_likelihood)}
+    )
+
+
+def quantities(model, draws):
+    """What a run ought to report, from reference draws."""
+    root, process = draws.ages[:, 0], tree_priors.process_of(model, draws)
+    ancestors = tree_priors.sampled_ancestors(draws)
+    values = _arrays(draws.ages, draws.paces / root[:, None], draws.fossil_ages, ancestors)
+    values |= {"d": draws.d, "r": draws.r, "lambda": process.birth, "mu": process.death}
+    if not model.calibrations:
+        values |= {"s": draws.s, "psi": process.psi}
+    if model.prior in ("fbd", "heath2013"):
+        values["sampled_ancestors"] = ancestors.sum(axis=1)
+    if model.has_origin:
+        values["origin_age"] = draws.origin
+    if model.prior == "hyperprior":
+        values["calibration_categories"] = dirichlet_process.categories(draws.calibration_rates)
+    if model.clock == "dpp":
+        values["concentration"] = draws.concentration
+        values["rate_categories"] = dirichlet_process.categories(draws.paces)
+    else:
+        values |= {"root_height": draws.height, "clock_rate": draws.height / root}
+        if model.clock != "strict":
+            values["clock_spread"] = draws.spread
+    for index in range(len(model.alignments)):
+        own = {"alpha": draws.alpha[:, index]}
+        own |= {f"rate_{p}": draws.exchangeabilities[:, index, k] for k, p in enumerate(PAIRS)}
+        own |= {f"freq_{b}": draws.frequencies[:, index, k] for k, b in enumerate("ACGT")}
+        if len(model.alignments) > 1:
+            own["relative_rate"] = draws.relative_rates[:, index]
+            own = {f"{name}[P{index}]": column for name, column in own.items()}
+        values |= own
+    return values
+
+
+def assert_same_distribution(samples, expected, weights=None, groups=None):
+    """A run against reference quantities. Its errors come from ten batches of each chain."""
+    actual = reported(samples)
+    count, differences = len(actual["age 0"]), {}
+    batches = np.arange(count) * 10 * len(samples.ages) // count
+    for name, reference in expected.items():
+        if np.ptp(reference) == 0:
+            monte_carlo.assert_close(actual[name], reference[0], 1e-6, name)
+            continue
+        ours, theirs = (monte_carlo.scores(x, reference) for x in (actual[name], reference))
+        for kind in ours:
+            differences[f"{name}, {kind}"] = monte_carlo.estimate(
+                ours[kind], groups=batches
+            ) - monte_carlo.estimate(theirs[kind], weights, groups)
+    monte_carlo.assert_agreement(differences)

@@ -1,0 +1,75 @@
+"""Whole runs against direct draws and a plain Metropolis sampler; increments against recounts."""
+
+import numpy as np
+import pytest
+
+from fbdinfer._jit.struct import clone
+from fbdinfer.mcmc import sampler, stages
+from fbdinfer.mcmc.run import sample
+from tests.verification import checks, program
+from tests.verification.cases import LARGE_CASES, POSTERIOR_CASES, PRIOR_CASES
+from tests.verification.reference import metropolis, sequences
+from tests.verification.rig import Rig
+
+
+def run(model, iterations):
+    """No ESS is ever enough, so that the run's length does not depend on its draws."""
+    settings = program.settings_of(model, ess=10 * iterations, max_iterations=iterations)
+    return sample(program.dataset_of(model), settings)
+
+
+@pytest.mark.parametrize("count", [1500, pytest.param(15_000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("name", PRIOR_CASES)
+def test_a_prior_only_run_agrees_with_direct_draws(name, count):
+    model = PRIOR_CASES[name]
+    draws = checks.prior_draws(model, count)
+    program.assert_same_distribution(
+        run(model, count), program.quantities(model, draws), draws.weight
+    )
+
+
+def spoil_surrogates(monkeypatch):
+    """Every fit, warm-up's too, comes out off centre, tilted and too narrow."""
+    fit, spoiled = sampler.fit_surrogate, []
+
+    def bad_fit(*arguments, **options):
+        surrogate = clone(fit(*arguments, **options))
+        surrogate.centre[::2] *= 1.15
+        surrogate.linear[: surrogate.size] -= 4.0
+        surrogate.curvature[:] *= 1.3
+        surrogate.shear[:] *= -1.0
+        surrogate.substitution_mean[:] += 0.2
+        spoiled.append(surrogate)
+        return surrogate
+
+    monkeypatch.setattr(sampler, "_last_fit", {})
+    monkeypatch.setattr(sampler, "fit_surrogate", bad_fit)
+    monkeypatch.setattr(stages, "fit_surrogate", bad_fit)
+    return spoiled
+
+
+@pytest.mark.parametrize(
+    ("name", "chains", "steps"),
+    [
+        ("fighting", 50, 1000),
+        *(pytest.param(name, 100, 2000, marks=pytest.mark.full) for name in POSTERIOR_CASES),
+    ],
+)
+def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
+    name, chains, steps, monkeypatch
+):
+    model = POSTERIOR_CASES[name]
+    draws = metropolis.sample_posterior(model, np.random.default_rng(1), chains, steps)
+    expected = program.quantities(model, draws)
+    expected["log likelihood"] = sequences.log_likelihood(model, draws)
+    program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
+    spoiled = spoil_surrogates(monkeypatch)
+    program.assert_same_distribution(run(model, 4 * steps), expected, groups=draws.chain)
+    assert spoiled
+
+
+@pytest.mark.parametrize("rounds", [150, pytest.param(3000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("name", LARGE_CASES)
+def test_increments_and_caches_equal_a_fresh_computation(name, rounds):
+    rig = Rig(LARGE_CASES[name])
+    checks.check_density(rig, checks.check_increments(rig, rounds))

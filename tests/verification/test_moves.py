@@ -1,0 +1,47 @@
+"""Each move alone leaves its target unchanged. The moves come from the sampler's own schedule."""
+
+import numpy as np
+import pytest
+
+from fbdinfer.mcmc import kernel
+from fbdinfer.mcmc.moves import Move
+from fbdinfer.mcmc.sequence_term import IGNORED
+from tests.verification import checks
+from tests.verification.cases import JOINT_CASES, LARGE_CASES, PRIOR_CASES
+from tests.verification.rig import Rig
+
+
+def sizes(quick, long):
+    return [pytest.param(quick, id="quick"), pytest.param(long, id="long", marks=pytest.mark.full)]
+
+
+def test_every_move_has_a_case():
+    models = [*PRIOR_CASES.values(), *JOINT_CASES.values()]
+    assert {move for model in models for move in Rig(model).moves()} == set(Move)
+
+
+@pytest.mark.parametrize("count", sizes(1500, 15_000))
+@pytest.mark.parametrize("name", PRIOR_CASES)
+def test_each_move_keeps_the_prior(name, count):
+    checks.check_moves_on_the_prior(PRIOR_CASES[name], count)
+
+
+@pytest.mark.parametrize("count", sizes(1000, 8000))
+@pytest.mark.parametrize("name", JOINT_CASES)
+def test_each_move_on_the_likelihood_keeps_the_posterior(name, count):
+    checks.check_moves_on_the_posterior(JOINT_CASES[name], count)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", LARGE_CASES)
+def test_the_moves_share_one_target_on_a_large_tree(name):
+    """Direct draws are out of reach here, so the states come from a long run of all the moves."""
+    rig, count = Rig(LARGE_CASES[name].without_sequences()), 2000
+    table = rig.blank_table(count)
+    for index in range(-200, count):
+        rig.chain.tuning.adapting = index < -100
+        for _ in range(5):
+            kernel.iterate(rig.chain)
+        rig.store(table, max(index, 0))
+    batches = np.arange(count) // 20
+    checks.check_invariance(rig, table, checks.lone_moves(rig, IGNORED), groups=batches)
