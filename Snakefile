@@ -13,17 +13,8 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/infer.smk"
 include: "workflow/rules/summarise.smk"
-
-
-FIGURE_TARGETS = BEAR_TARGETS = []
-if (ROOT / "workflow/rules/figures.smk").exists():
-
-    include: "workflow/rules/figures.smk"
-
-
-if (ROOT / "workflow/rules/bears.smk").exists():
-
-    include: "workflow/rules/bears.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/bears.smk"
 
 
 rule all:

@@ -1,0 +1,51 @@
+"""The SLURM profile, against a real SLURM."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.workflow.studies import COVERAGE, ROOT, RUN, command, results
+
+pytestmark = pytest.mark.system
+WITH_SLURM = ROOT / "tests/with-slurm"
+PROFILE = ["--profile", ROOT / "workflow/profiles/slurm"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def slurm():
+    trial = subprocess.run([WITH_SLURM, "true"], capture_output=True, text=True, timeout=200)
+    if trial.stderr.startswith(("Only root", "Not installed", "unshare:")):
+        pytest.skip(trial.stderr.strip())
+    assert trial.returncode == 0, trial.stderr
+
+
+def test_a_killed_job_is_retried_with_more_and_the_tables_are_the_local_ones(finished, tmp_path):
+    options = ["--slurm-init-seconds-before-status-checks", "1", "--jobs", "4"]
+    options += ["--default-resources", "slurm_partition=test"]
+    study = command(tmp_path, COVERAGE, *PROFILE, *options)
+    saboteur = [sys.executable, "-m", "tests.workflow.kill_one_job", tmp_path]
+    subprocess.run([WITH_SLURM, *saboteur, *study], cwd=ROOT, check=True, timeout=600)
+    assert results(tmp_path) == results(finished)
+
+    jobs = json.loads((tmp_path / "jobs.json").read_text())
+    (killed,) = [job for job in jobs if job["state"] != "COMPLETED"]
+    (retry,) = [job for job in jobs if job["name"] == killed["name"] and job != killed]
+    assert "infer" in killed["name"]
+    assert retry["megabytes"] == 2 * killed["megabytes"]
+    assert retry["minutes"] == 2 * killed["minutes"]
+    assert not [job for job in jobs if "simulate" in job["name"] or "summarise" in job["name"]]
+
+
+def test_jobs_that_start_together_on_a_cold_cache(finished, tmp_path):
+    """As on nodes whose processor differs from the one that the sampler was compiled on."""
+    (tmp_path / RUN / "work").mkdir(parents=True)
+    (tmp_path / RUN / "work/compiled").touch()
+    study = command(tmp_path, COVERAGE, *PROFILE, "--retries", "0")
+    environment = os.environ | {"FBDINFER_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([WITH_SLURM, *study], env=environment, check=True, timeout=600)
+    assert not (tmp_path / RUN / "logs/compile.log").exists()
+    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert results(tmp_path) == results(finished)
