@@ -23,6 +23,7 @@ LONGEST_AXIS = 2.5  # times the root's median age: a heavy tail must not squeeze
 _WIDTH, _NARROWEST_TREE, _TALLEST_TREE = 7.1, 4.2, 190.0
 _MARGIN, _LEGEND, _SCALE, _AXIS, _FOSSIL_ROW = 0.2, 0.3, 0.32, 0.45, 0.135
 _FOSSIL_FONT = 6.5
+_SHORT_STEM = 0.025  # of the time axis
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.4}
 _FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.7}
 
@@ -144,15 +145,18 @@ def _draw_tree(
     axes.set_ylim(len(tree.tips) - 0.3, -0.7)
     if len(tree.tips) > MOST_NUMBERED_TIPS:
         return
+    stems = heights[tree.parents] - heights
     for node in nodes:
+        # On a short stem, the number would be struck through by the parent's line.
+        cramped = node > 0 and stems[node] < _SHORT_STEM * oldest
         axes.annotate(
             str(node + 1),
             (heights[node], places[node]),
-            (-1.5, bar / 2 + 0.3),
+            (1.5 if cramped else -1.5, bar / 2 + 0.5),
             textcoords="offset points",
             size=rows.font * 0.75,
             color=MUTED,
-            ha="right",
+            ha="left" if cramped else "right",
             va="baseline",
         )
 

@@ -76,7 +76,9 @@ rule date_bears:
         seed=lambda wildcards: seed_for("bears", wildcards.prior, wildcards.data),
         ess=config["bears_ess"],
         max_iterations=config["bears_max_iterations"],
-        flags=lambda wildcards: "--prior-only" * (wildcards.data == "prior-only"),
+        flags=lambda wildcards: (
+            "--prior-only --no-report" if wildcards.data == "prior-only" else ""
+        ),
     shell:
         "python -m fbdinfer date --tree {input.tree:q} --alignment {input.alignment:q}"
         " --fossils {input.fossils:q} --out {output:q} --clock dpp --prior {wildcards.prior}"

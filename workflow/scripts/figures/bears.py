@@ -62,8 +62,11 @@ def chronogram(summaries: BearSummaries) -> Figure:
     bars = tree_axes.hlines(rows, papers["hpd_low"], papers["hpd_high"], "0.68", lw=5.5)
     tree_axes.hlines(rows + 0.21, exact["hpd_low"], exact["hpd_high"], style.BLUE, lw=1, zorder=4)
     tree_axes.plot(exact["mean"], rows + 0.21, "D", color=style.BLUE, ms=2.6, zorder=4)
-    for number, (age, row) in enumerate(zip(layout.ages[internal], rows, strict=True), start=1):
-        tree_axes.text(age + 0.004 * oldest, row - 0.17, str(number), size=7, ha="right")
+    for number, node in enumerate(internal, start=1):
+        age = layout.ages[node]
+        cramped = node > 0 and layout.ages[layout.parents[node]] - age < 0.02 * oldest
+        shift, side = (-0.004, "left") if cramped else (0.004, "right")
+        tree_axes.text(age + shift * oldest, layout.rows[node] - 0.17, str(number), size=7, ha=side)
     species = [tips[0].replace("_", " ") for tips in topology["tips"][layout.tips]]
     _label_rows(tree_axes, species, fontstyle="italic")
     tree_axes.tick_params(bottom=False)
@@ -122,7 +125,7 @@ def _ages(summaries: BearSummaries, prior: str, data: str) -> pd.DataFrame:
 def _label_rows(axes: Axes, labels: list[str], **font: Any) -> None:
     axes.yaxis.tick_right()
     axes.set_yticks(range(len(labels)), labels, size=8, **font)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=6)
     axes.spines["left"].set_visible(False)
 
 
