@@ -43,6 +43,24 @@ PRIOR_CASES = {
             Row(4, "stem", 0.6),
         ),
     ),
+    # Fossils younger than their branch must have ghosts, so that heirs are common.
+    "heirs": Model(
+        THREE,
+        fossils=(
+            Row(1, "stem", 0.1, 0.7),
+            Row(1, "stem", 0.2, 0.7),
+            Row(1, "stem", 0.15, 0.8),
+            Row(1, "total", 0.1, 0.4),
+        ),
+    ),
+    # A time scale that spans orders of magnitude shows an error in a scaling move most clearly.
+    "vague": Model(
+        THREE,
+        fossils=(Row(0, "crown", 0.1),),
+        root_max=200.0,
+        root_prior=("lognormal", 0.5, 1.5),
+        d_prior=("lognormal", -1.5, 1.5),
+    ),
     "living": Model(
         THREE,
         rho=0.6,
@@ -126,8 +144,9 @@ def with_every_pattern(model, partitions=1):
 JOINT_CASES = {
     **{
         clock: with_every_pattern(Model(FOUR, clock=clock, fossils=PAIR))
-        for clock in ("strict", "lognormal", "gamma", "autocorrelated", "dpp")
+        for clock in ("lognormal", "gamma", "autocorrelated", "dpp")
     },
+    "strict": with_every_pattern(Model(THREE, fossils=PAIR)),
     "partitions": with_every_pattern(PRIOR_CASES["origin"], partitions=2),
 }
 

@@ -52,13 +52,13 @@ FAULTS = {
         "mcmc.moves.ages.rescale_time",
         "log_ratio -= log_factor",
         "pass",
-        (prior_move, "calibrations", "TIME_SCALE"),
+        (prior_move, "vague", "TIME_SCALE", 400),
     ),
     "the Jacobian of r and s dropped": Fault(
         "mcmc.moves.process._shift_logit",
         "factor / (normaliser * normaliser)",
         "1.0",
-        (prior_move, "origin", "PROCESS"),
+        (prior_move, "origin", "PROCESS", 1500),
     ),
     "the multipliers' Jacobian dropped": Fault(
         "mcmc.moves.rates.stretch_multipliers",
@@ -79,7 +79,7 @@ FAULTS = {
         "mcmc.moves.fossils._offer_predecessor",
         "candidates == 0",
         "True",
-        (prior_move, "ranges", "FOSSIL_STATE"),
+        (prior_move, "heirs", "FOSSIL_STATE", 400),
     ),
     "the add-branch Hastings ratio off by one": Fault(
         "mcmc.moves.reversible_jump._addition_ratio",
@@ -103,7 +103,7 @@ FAULTS = {
         "mcmc.kernel.excursion",
         "chain.tuning.corrected",
         "False",
-        (posterior_move, "strict", "excursion", 300),
+        (posterior_move, "strict", "excursion", 500),
     ),
     "other fossils' γ not updated": Fault(
         "mcmc.moves.fossils.try_attachment",

@@ -67,8 +67,8 @@ class Model:
     root_max: float = 12.0
     root_prior: tuple | None = ("gamma", 8.0, 4.0)
     d_prior: tuple = ("gamma", 4.0, 10.0)
-    r_prior: tuple = ("beta", 4.0, 4.0)
-    s_prior: tuple = ("beta", 4.0, 4.0)
+    r_prior: tuple = ("beta", 6.0, 2.0)
+    s_prior: tuple = ("beta", 3.0, 5.0)
     alignments: tuple[np.ndarray, ...] = field(default=(), repr=False)  # [tip, site], A = 1 … T = 8
 
     @cached_property
