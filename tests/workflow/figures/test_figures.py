@@ -83,6 +83,15 @@ def test_figure_2_plots_each_treatments_own_nodes(paper_run):
     assert len({(line.get_color(), line.get_marker()) for line in series_of(axes)}) == 6
 
 
+def test_vast_intervals_stay_on_the_axis_without_flattening_the_others(paper_run):
+    summaries = Summaries.read(paper_run)
+    summaries.nodes.loc[summaries.nodes["method"] == "hyperprior", "width"] *= 1000
+    axes = treatments.methods(summaries, "random", [0.5]).axes[1]
+    to_height = axes.transData - axes.transAxes
+    tops = sorted(to_height.transform(line.get_xydata())[:, 1].max() for line in series_of(axes))
+    assert 0.15 < tops[0] < tops[-2] < 0.75 < tops[-1] <= 1
+
+
 def test_figure_8_counts_the_trees_that_it_leaves_out(paper_run):
     figure = treatments.strata(Summaries.read(paper_run))
     assert "want of a fossil: 1 of S1." in figure.texts[1].get_text()

@@ -1,23 +1,21 @@
 """Rows of two panels: coverage, and interval width, against the true age."""
 
+import math
 import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from workflow.scripts.figures import style
 from workflow.scripts.tables.accuracy import bin_by_age
 
-_ROW_HEIGHT, _LONE_ROW_HEIGHT = 2.15, 2.7  # inches
+_ROW_HEIGHT, _LONE_ROW_HEIGHT = 1.95, 2.7  # inches
 _LEGEND_KEY = 0.55  # inches that an entry takes besides its label
-# Times the oldest age. A set of very few fossils can give widths that would flatten all others.
-_WIDEST_ON_LINEAR_SCALE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,27 +74,38 @@ def _letter(index: int) -> str:
 
 def _set_scales(axes: Axes, measure: str, every_bin: pd.DataFrame) -> None:
     """The same scales in every row, so that the rows can be compared."""
-    ages, widths = every_bin["true_age"], every_bin["width"]
-    axes.set(xscale="log", xlim=(ages.min() / 1.25, ages.max() * 1.25))
-    log_axes: list[Axis] = [axes.xaxis]
+    youngest, oldest = every_bin["true_age"].agg(["min", "max"])
+    axes.set(xscale="log", xlim=(youngest / 1.25, oldest * 1.25))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if oldest < 350 * youngest else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.grid()
     if measure == "coverage":
         axes.axhline(style.NOMINAL_COVERAGE, color=style.GREY, lw=0.8, ls="--", zorder=1)
         axes.set_ylim(max(0, min(0.75, every_bin["coverage"].min() - 0.04)), 1.01)
-        axes.set_ylabel("Coverage of the true age")
+        axes.set_ylabel("Coverage")
     else:
-        axes.set_ylabel("Mean width of the 95% HPD")
-        if widths.max() < _WIDEST_ON_LINEAR_SCALE * ages.max():
-            axes.set_ylim(0, widths.max() * 1.05)
-        else:
-            axes.set(yscale="log", ylim=(widths.min() / 1.25, widths.max() * 1.25))
-            log_axes.append(axes.yaxis)
-    for axis in log_axes:
-        low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-        axis.set_minor_locator(LogLocator(subs=()))
-    axes.grid()
+        _set_width_scale(axes, every_bin["width"].max(), oldest)
+
+
+def _set_width_scale(axes: Axes, widest: float, oldest: float) -> None:
+    """Linear, as in the paper, with a logarithmic band on top when that is needed.
+
+    One tree with only a fossil or two can give mean widths that would flatten all the others.
+    """
+    axes.set_ylabel("Mean 95% HPD width")
+    ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(0, oldest)
+    limit = ticks[-1]
+    if widest < 1.5 * limit:
+        axes.set_ylim(0, 1.05 * widest)
+        return
+    top = limit * 10 ** math.ceil(math.log10(widest / limit))
+    axes.set_yscale("symlog", linthresh=limit, linscale=2.5 * math.log10(top / limit))
+    axes.set(ylim=(0, top), yticks=[*ticks, top])
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.axhspan(limit, top, color=style.SHADE, lw=0, zorder=0)
+    axes.text(0.02, 0.97, "log scale", transform=axes.transAxes, va="top", size=7, c=style.GREY)
 
 
 def _add_legend(figure: Figure, series: Sequence[Series]) -> None:

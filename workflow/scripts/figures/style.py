@@ -63,7 +63,7 @@ class Look:
 _METHODS = {
     "fbd-heath2013": ("FBD as in the paper", Look(BLACK, "o")),
     "fbd-mrca": ("Exact FBD, mrca placements", Look(BLUE, "D")),
-    "hyperprior": ("Calibration densities: hyperprior", Look(GREEN, "X")),
+    "hyperprior": ("Calibration densities: hyperprior", Look(GREEN, "x")),
     "fixed-true": ("Calibration densities: fixed-true", Look(ORANGE, "s")),
     "fixed-scaled": ("Calibration densities: fixed-scaled", Look(VERMILION, "^")),
 }
@@ -75,7 +75,7 @@ _SAMPLING = {
 
 def nth_look(index: int) -> Look:
     colours = (VERMILION, BLACK, GREEN, BLUE, PURPLE, ORANGE, SKY)
-    return Look(colours[index % len(colours)], "^oXsDvP*"[index % 8])
+    return Look(colours[index % len(colours)], "^oxsDv+*"[index % 8])
 
 
 def method_label(method: str) -> str:

@@ -27,8 +27,7 @@ def methods(summaries: Summaries, sampling: str, turnovers: Sequence[float]) -> 
 
 
 def fossil_fractions(summaries: Summaries, sampling: str, turnovers: Sequence[float]) -> Figure:
-    """Figures 3, 5 and 7. With several turnovers there is room for only the first FBD method."""
-    shown = _fbd_methods(summaries)[: 1 if len(turnovers) > 1 else None]
+    """Figures 3, 5 and 7."""
     sets = summaries.config["fraction_sets"]
     rows = [
         Row(
@@ -42,10 +41,10 @@ def fossil_fractions(summaries: Summaries, sampling: str, turnovers: Sequence[fl
                 for index, name in enumerate(sets)
             ],
         )
-        for method in shown
+        for method in _fbd_methods(summaries)
         for turnover in turnovers
     ]
-    heading = f"The number of fossils under {style.sampling_label(sampling)}"
+    heading = f"Adding fossils, under {style.sampling_label(sampling)}"
     return binned_figure(heading, _describe(summaries), rows)
 
 
