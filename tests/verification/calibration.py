@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al. 2018): the truth's rank among the posterior's draws.
 
-`python -m tests.verification.calibration FOLDER` runs every design and draws the rank plots.
+`python -m tests.verification.calibration FOLDER [DESIGN ...]` also draws the rank plots.
 
 A data set is rejected only for what is observed, and then all its parameters are drawn again. The
 one exception is survival, on which the density is conditioned: there only the tree is drawn again.
@@ -22,7 +22,7 @@ from fbdsim.fossils import simulate_fossils
 from fbdsim.sequences import SubstitutionModel, simulate_sequences
 from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
 from tests.verification import program
-from tests.verification.monte_carlo import rank_p_values
+from tests.verification.monte_carlo import assert_uniform_ranks, rank_p_values
 from tests.verification.reference import clocks, direct, forward, sequences, tree_priors
 from tests.verification.reference.model import TIP, Draws, Model, Row
 
@@ -202,8 +202,8 @@ def ranks(design, data_sets=None):
 
 
 def plot(quantiles, title, path, bins=10):
-    shown = {n: q for n, q in quantiles.items() if not n.startswith(("rate_A", "rate_G", "freq"))}
-    shown = {n: q for n, q in shown.items() if not n.startswith("rate_C")}
+    gtr = ("rate_A", "rate_C", "rate_G", "freq_")
+    shown = {name: values for name, values in quantiles.items() if not name.startswith(gtr)}
     rows = math.ceil(len(shown) / 4)
     figure = Figure(figsize=(9, 0.8 + 1.6 * rows), layout="constrained")
     for index, (name, values) in enumerate(shown.items(), start=1):
@@ -211,10 +211,10 @@ def plot(quantiles, title, path, bins=10):
         axes.hist(values, bins, range=(0, 1), color="#0072B2", rwidth=0.9)
         axes.axhspan(*stats.binom.interval(0.99, len(values), 1 / bins), color="0.85", zorder=0)
         p_value = rank_p_values(values)["shape"]
-        axes.set_title(f"{name} (n = {len(values)}, p = {p_value:.2f})", fontsize=8)
+        axes.set_title(f"{name} (p = {p_value:.2g})", fontsize=8)
         axes.set(xticks=(0, 0.5, 1), xlim=(0, 1))
         axes.tick_params(labelsize=8)
-    figure.suptitle(title, fontsize=11)
+    figure.suptitle(f"{title}: {len(values)} data sets", fontsize=11)
     figure.supxlabel(
         "Rank of the true value among the posterior draws. Grey: 99% range of one bar."
         " p: Kolmogorov–Smirnov.",
@@ -225,8 +225,10 @@ def plot(quantiles, title, path, bins=10):
 
 
 if __name__ == "__main__":
-    for key, chosen in DESIGNS.items():
+    for key in sys.argv[2:] or DESIGNS:
+        chosen = DESIGNS[key]
         found = ranks(chosen)
         plot(found, chosen.label, Path(sys.argv[1]) / f"ranks-{key}.png")
         p_values = [p for values in found.values() for p in rank_p_values(values).values()]
         print(f"{chosen.label}: the least of {len(p_values)} p-values is {min(p_values):.2g}")
+        assert_uniform_ranks(found)

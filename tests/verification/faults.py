@@ -137,15 +137,21 @@ def imitate_compiled_arithmetic():
         setattr(math, name, forgiving(getattr(math, name), getattr(np, name)))
 
 
-@contextmanager
-def planted(fault):
+def faulty_source(fault):
     module, name = fault.function.rsplit(".", 1)
     function = getattr(importlib.import_module(f"fbdinfer.{module}"), name)
-    source, original, namespace = inspect.getsource(function), function.__code__, {}
+    source = inspect.getsource(function)
     if source.count(fault.correct) != 1:
         raise LookupError(f"{fault.function} no longer has {fault.correct!r} exactly once")
-    exec(source.replace(fault.correct, fault.wrong), function.__globals__, namespace)
-    function.__code__ = namespace[name].__code__
+    return function, source.replace(fault.correct, fault.wrong)
+
+
+@contextmanager
+def planted(fault):
+    function, source = faulty_source(fault)
+    original, namespace = function.__code__, {}
+    exec(source, function.__globals__, namespace)
+    function.__code__ = namespace[function.__name__].__code__
     try:
         yield
     finally:

@@ -19,6 +19,12 @@ def uncompiled():
         yield pool
 
 
+@pytest.mark.parametrize("name", faults.FAULTS)
+def test_a_fault_still_fits_the_sampler(name):
+    _, source = faults.faulty_source(faults.FAULTS[name])
+    compile(source, name, "exec")
+
+
 @pytest.mark.parametrize(
     "name",
     [

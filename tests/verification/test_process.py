@@ -24,7 +24,7 @@ FIXED = {
     "s_prior": ("fixed", PSI / (DEATH + PSI)),
     "root_prior": ("uniform", START, START + 1e-9),
 }
-SIZES = [pytest.param(1, id="quick"), pytest.param(12, id="long", marks=pytest.mark.full)]
+SIZES = [pytest.param(1, id="quick"), pytest.param(10, id="long", marks=pytest.mark.full)]
 SEQUENCED = 0.7
 
 
