@@ -1,7 +1,6 @@
 """The output folder of `fbdinfer date`, before and during a run."""
 
 import errno
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fbdinfer._errors import InputError
-from fbdinfer.report.files import RESULT_FILES, check_destination
+from fbdinfer.report.files import check_destination
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,7 @@ class OutputFolder:
         if resume and overwrite:
             raise InputError("--resume goes on and --overwrite starts again. Give only one.")
         try:
-            self._check_inputs_are_safe(inputs)
-            check_destination(self.path, overwrite=overwrite or resume)
+            check_destination(self.path, overwrite=overwrite or resume, inputs=inputs)
             has_checkpoint = self.checkpoint.exists()
             killed_early = self._lock.exists() and not (self.path / "run.json").exists()
         except OSError as error:
@@ -63,15 +61,6 @@ class OutputFolder:
                     self._lock.unlink()
                     for path in created:
                         path.rmdir()
-
-    def _check_inputs_are_safe(self, inputs: Iterable[Path]) -> None:
-        results = [self.path / name for name in RESULT_FILES if (self.path / name).exists()]
-        for given in filter(os.path.exists, inputs):
-            if any(result.samefile(given) for result in results):
-                raise InputError(
-                    f"{given} is an input, and a result of that name would replace it. "
-                    "Choose another --out."
-                )
 
 
 def _acquire(descriptor: int) -> bool:

@@ -11,7 +11,7 @@ from fbdinfer._samples import Progress
 LOG_INTERVAL = 30.0  # seconds
 
 _PHASES = {
-    "compiling": "Compiling the sampler. This takes about a minute, on the first run only.",
+    "compiling": "Compiling the sampler. Only the first run does this, in a minute or so.",
     "fitting": "Fitting branch lengths",
     "warm-up": "Warming up",
     "sampling": "Sampling",
@@ -68,7 +68,7 @@ def _bar(ess: int) -> Iterator[Callable[[Progress], None]]:
     bar = widgets.Progress(
         widgets.SpinnerColumn(),
         widgets.TextColumn("{task.description}"),
-        widgets.BarColumn(bar_width=20),
+        widgets.BarColumn(bar_width=14),
         widgets.TextColumn("{task.fields[status]}"),
         console=Console(stderr=True, highlight=False),
         transient=True,

@@ -6,6 +6,7 @@ FOSSILS = 20_000
 PARTITIONS = 1_000
 NAME_LENGTH = 500
 CHAINS = 256
+ESS = 100_000  # the draws that this takes are kept in memory
 ALIGNMENT_BYTES = 500_000_000
 FILE_BYTES = 50_000_000
 LEAST_POSITIVE = 1e-12  # of a calibration's age or rate, whose inverse must be finite

@@ -31,7 +31,7 @@ _PRIORS = {
     "sampling_prior": _ON_FRACTIONS,
 }
 _WHOLE_NUMBERS = {
-    "ess": (1, 10**7),
+    "ess": (1, limits.ESS),
     "chains": (1, limits.CHAINS),
     "max_iterations": (1, 10**15),
     "threads": (1, 10**4),

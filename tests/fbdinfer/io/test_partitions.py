@@ -16,7 +16,7 @@ OVERLAPPING = f"charset gene = 1-12; {CHARSETS}"
         f"#NEXUS\nBEGIN SETS; [loci] {CHARSETS} END; begin mrbayes; {CHARSETS} end;",
         f"#NEXUS begin mrbayes; {OVERLAPPING} partition p = 3: first, rest, tail; end;",
         f"#NEXUS begin sets; {OVERLAPPING} charpartition p = HKY:first, GTR{{1,2}}:rest, JC:tail;",
-        f"#NEXUS begin sets; {OVERLAPPING} charpartition p = first: first, rest: rest, tail: 13-20;",
+        f"#NEXUS begin sets; {OVERLAPPING} charpartition p = x: first, y: rest, tail: 13-20;",
         f"#NEXUS begin mrbayes; {OVERLAPPING} partition genes = 2: gene, tail;"
         "partition codons = 3: first, rest, tail; set partition = codons; end;",
     ],

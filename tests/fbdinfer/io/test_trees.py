@@ -27,7 +27,7 @@ def ladder(count):
         "# from RAxML\n" + TREE,
         "(" + TREE.replace(";", ":1);").replace("Canis_lupus", "(Canis_lupus)"),
         f" 5 1\n{TREE}\n//end of file\n{TREE}",
-        f"#NEXUS\nbegin trees;\ntranslate\n{TRANSLATE};\ntree * 'a=b' [&x=1] = [&R] {NUMBERED} end;",
+        f"#NEXUS\nbegin trees;\ntranslate\n{TRANSLATE};\ntree * 'a=b' [&x=1] = [&R] {NUMBERED}",
         f"#nexus\nBEGIN TAXA; TAXLABELS {' '.join(SEQUENCES)}; END; BEGIN TREES; TREE t={NUMBERED}",
         f"#NEXUS\nMade by hand\nbegin trees; tree t = {TREE} end; begin figtree; set a='b;'; end;",
     ],
@@ -51,8 +51,7 @@ def test_a_dendropy_tree(assert_as_clean):
     [
         (UNROOTED, "Canis lupus"),
         (UNROOTED, list(SEQUENCES)[1:]),
-        ("((Ursus_arctos,Ursus_maritimus),(Ailuropoda_melanoleuca,(Phoca_largha,Canis_lupus)));",)
-        + ("Canis_lupus",),
+        ("(" + UNROOTED.replace("maritimus", "maritimus)"), "Canis_lupus"),
         ("[&U]" + TREE, "Canis_lupus"),
         (TREE, "Canis_lupus"),
     ],

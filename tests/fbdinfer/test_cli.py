@@ -1,0 +1,292 @@
+"""The command, as its users see it."""
+
+import json
+import os
+import pty
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+
+from fbdinfer.cli import main
+from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE
+
+FILES = "--tree bears.nwk --alignment bears.fasta --fossils bears.tsv"
+DATE = f"fbdinfer date {FILES} --clock strict --no-report"
+LONG = DATE.replace("bears.tsv", "many.tsv") + " --ess 100000 --threads 1"
+GUARD = "--max-time 60"  # so that a failing test ends
+RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "trace.log"]
+
+
+@pytest.fixture(autouse=True)
+def bears(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # the command limits BLAS's threads
+    for name, text in {"bears.nwk": TREE, "bears.fasta": FASTA, "bears.tsv": FOSSILS}.items():
+        Path(name).write_text(text, encoding="utf-8")
+    many = "".join(f"f{number}\t{number / 20}\t{number / 10}\troot\n" for number in range(1, 500))
+    Path("many.tsv").write_text(FOSSILS + many, encoding="utf-8")
+
+
+@pytest.fixture
+def run(capsys):
+    """A command's standard error, its standard output, then its exit status in brackets."""
+
+    def run(command):
+        with pytest.raises(SystemExit) as ended:
+            main(shlex.split(command)[1:])
+        output, errors = capsys.readouterr()
+        return f"{errors}{output}[{ended.value.code}]\n"
+
+    return run
+
+
+@pytest.fixture
+def transcript(run):
+    """Run each `$` line, and expect the lines under it. `...` stands for anything on a line."""
+
+    def transcript(text):
+        for exchange in dedent(text).split("$ ")[1:]:
+            command, _, expected = exchange.partition("\n")
+            pattern = re.escape(expected.strip()).replace(re.escape("..."), ".*")
+            printed = run(command).strip()
+            assert re.fullmatch(pattern, printed), f"$ {command}\n{printed}"
+
+    return transcript
+
+
+@contextmanager
+def running(command, **streams):
+    arguments = [sys.executable, "-m", *shlex.split(command)]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+    with subprocess.Popen(arguments, text=True, **streams) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for_sampling(process):
+    assert any("Sampling" in line for line in process.stderr)
+
+
+def results(folder):
+    return {name: Path(folder, name).read_bytes() for name in RESULTS}
+
+
+def record(folder):
+    return json.loads(Path(folder, "run.json").read_text())
+
+
+def test_version(run):
+    assert run("fbdinfer --version") == f"{version('fossilclock')}\n[0]\n"
+
+
+def test_the_reference_lists_exactly_the_options_in_the_help(run):
+    reference = Path(__file__).parents[2].joinpath("docs/commands.md").read_text(encoding="utf-8")
+    documented = re.findall(r"(?m)^\| `(--[a-z-]+)", reference)
+    assert set(documented) == set(re.findall(r"--[a-z][a-z-]+", run("fbdinfer date --help")))
+
+
+@pytest.mark.parametrize(
+    ("command", "also_unwanted"), [("--help", ["numpy"]), (f"check {FILES}", [])]
+)
+def test_nothing_slow_is_imported_before_it_is_needed(command, also_unwanted):
+    arguments = [sys.executable, "-X", "importtime", "-m", "fbdinfer", *command.split()]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "cyclopts" in imported
+    slow = ["numba", "scipy", "pandas", "matplotlib", "dendropy", "openpyxl", *also_unwanted]
+    assert imported.isdisjoint(slow)
+
+
+def test_check(transcript):
+    transcript(f"""
+        $ fbdinfer check {FILES} --out dated
+        Tree: 5 tips
+        Alignment: 20 sites, 11 patterns
+        Model: lognormal clock, fbd prior
+        Fossils: 4
+          fossil                 age             placement  tips  clade
+          Hesperocyon gregarius  37.2 to 40      crown      5     root
+          Enaliarctos tedfordi   25 to 28        stem       1     Phoca_largha
+          Kretzoiarctos béatrix  11.2 to 11.8    total      3     Ailuropoda_melanoleuca,...
+          Ursus spelaeus         0.027 to 1.125  crown      2     Ursus_arctos,Ursus_maritimus
+        [0]
+    """)
+    assert not Path("dated").exists()
+
+
+def test_check_prints_the_same_whatever_the_order_and_spelling(run):
+    clean = run(f"fbdinfer check {FILES}")
+    header, *rows = FOSSILS.replace(" ", "_").splitlines()
+    Path("bears.tsv").write_text("\n".join([header, *reversed(rows)]), encoding="utf-16")
+    Path("bears.nwk").write_text(
+        "((((Ursus maritimus,Ursus arctos),Ailuropoda melanoleuca),Phoca largha),Canis lupus);"
+    )
+    assert run(f"fbdinfer check {FILES}") == clean
+
+
+def test_bad_input_gets_all_its_messages_and_writes_nothing(transcript):
+    Path("bears.tsv").write_text(FOSSILS.replace("Ursus_arctos,", "Ursus arctus,"), "utf-8")
+    transcript(f"""
+        $ {DATE} --out dated --rho 2 --root-max 30
+        --rho "2.0": this must be a fraction above 0 and at most 1, such as 0.8 for 80%.
+        bears.tsv, line 5: "Ursus arctus" is not a tip of the tree. Did you mean Ursus_arctos?
+        bears.tsv, line 2: "Hesperocyon gregarius" at 40 is older than --root-max, 30. Raise ...
+        [2]
+        $ fbdinfer date --tree bears.nwk --prior-only
+        --out is missing. Name a folder for the results.
+        --fossils is missing. Give a file.
+        [2]
+        $ {DATE} --out dated --clok strict
+        ...--clok...
+        [2]
+        $ {DATE} --out dated --ess many
+        ...--ess...
+        [2]
+    """)
+    assert not Path("dated").exists()
+
+
+def test_a_run_with_its_report(run):
+    printed = run(f"fbdinfer date {FILES} --out new/dated --ess 100")
+    assert re.search(
+        r"Sampling.*\nWriting the results and the report\n(Warning: .*\n)*"
+        r"Converged in .*: least ESS [\d,]+, greatest R-hat \d\.\d+\.\n"
+        r"Root age: median [\d.]+, 95% HPD [\d.]+ to [\d.,]+\.\n"
+        r"Results are in new/dated\. Start with new/dated/report\.html\.\n\[0\]\n$",
+        printed,
+    ), printed
+    others = ["checkpoint.npz", "chronogram.pdf", "report.html", "run.json"]
+    assert sorted(path.name for path in Path("new/dated").iterdir()) == sorted(RESULTS + others)
+
+
+def test_a_drawn_seed_is_recorded_and_gives_the_same_files_with_any_threads(run):
+    run(f"{DATE} --out one --max-iterations 50 --threads 1")
+    run(f"{DATE} --out three --max-iterations 50 --threads 3 --seed {record('one')['seed']}")
+    assert results("one") == results("three")
+
+
+def test_nothing_is_overwritten_unless_asked(run, transcript):
+    run(f"{DATE} --out dated --max-iterations 20 --seed 1")
+    before = results("dated")
+    transcript(f"""
+        $ {DATE} --out dated
+        dated already holds ...--overwrite...
+        [2]
+        $ {DATE} --out dated --resume --overwrite
+        --resume goes on and --overwrite starts again. Give only one.
+        [2]
+        $ {DATE} --out bears.nwk
+        bears.nwk is not a folder...
+        [2]
+        $ {DATE} --out elsewhere --resume
+        elsewhere has no checkpoint to resume from. Check --out, or leave out --resume.
+        [2]
+    """)
+    assert results("dated") == before
+    run(f"{DATE} --out dated --max-iterations 20 --seed 2 --overwrite")
+    assert record("dated")["seed"] == 2
+
+
+def test_a_result_never_replaces_an_input(transcript):
+    Path("bears.tsv").rename("fossils.tsv")
+    transcript(f"""
+        $ {DATE.replace("bears.tsv", "fossils.tsv")} --out . --overwrite
+        fossils.tsv is an input, and a result of that name would replace it. ...
+        [2]
+    """)
+
+
+def test_a_stopped_run_goes_on_to_a_higher_ess_as_if_unbroken(run):
+    stopped = run(f"{DATE} --out dated --max-iterations 20 --seed 5")
+    assert "NOT CONVERGED: --max-iterations was reached" in stopped and stopped.endswith("[3]\n")
+    assert record("dated")["converged"] is False
+    assert run(f"{DATE} --out dated --resume").endswith("[0]\n")
+    run(f"{DATE} --out unbroken --seed 5")
+    assert results("dated") == results("unbroken")
+    higher = int(record("dated")["least_ess"] * 1.5)
+    assert run(f"{DATE} --out dated --resume --ess {higher}").endswith("[0]\n")
+    assert record("dated")["least_ess"] >= higher
+
+
+def test_a_time_limit_leaves_marked_results(run):
+    printed = run(f"{LONG} --out dated --max-time 0.001 --quiet")
+    assert "NOT CONVERGED: --max-time was reached" in printed and printed.endswith("[3]\n")
+    assert "Fitting" not in printed
+    assert record("dated")["converged"] is False
+
+
+def test_resume_refuses_changed_inputs(run, transcript):
+    run(f"{DATE} --out dated --max-iterations 20 --seed 1")
+    before = results("dated")
+    Path("bears.tsv").write_text(FOSSILS.replace("37.2", "37.3"), encoding="utf-8")
+    transcript(f"""
+        $ {DATE} --out dated --resume --seed 2
+        dated/checkpoint.npz: cannot resume, ...the fossils; --seed...
+        [2]
+    """)
+    assert results("dated") == before
+
+
+def test_after_sigkill_resume_ends_as_an_unbroken_run_does(run, transcript):
+    checkpoint = Path("killed/checkpoint.npz")
+    with running(f"{LONG} {GUARD} --out killed") as process:
+        wait_for_sampling(process)
+        first = checkpoint.stat().st_mtime_ns
+        transcript(f"""
+            $ {LONG} {GUARD} --out killed --resume
+            Another run is writing to killed. Wait for it, or choose another --out.
+            [2]
+        """)
+        while checkpoint.stat().st_mtime_ns == first and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    transcript(f"""
+        $ {LONG} {GUARD} --out killed
+        killed holds the checkpoint of an earlier run. Go on with --resume, ...
+        [2]
+    """)
+    run(f"{LONG} --out killed --resume --max-iterations 1")  # to learn how far it had come
+    reached = record("killed")
+    assert reached["draws_per_chain"] > 10
+    goal = f"--max-iterations {reached['draws_per_chain'] * reached['thinning'] * 5 // 4}"
+    run(f"{LONG} --out killed --resume {goal}")
+    run(f"{LONG} --out unbroken --seed {reached['seed']} {goal}")
+    assert record("killed")["draws_per_chain"] > reached["draws_per_chain"]
+    assert results("killed") == results("unbroken")
+
+
+def test_resume_starts_afresh_a_run_killed_before_its_first_checkpoint(run):
+    Path("dated").mkdir()
+    Path("dated/.running").touch()
+    assert "starts afresh" in run(f"{DATE} --out dated --resume --max-iterations 20")
+    assert Path("dated/ages.tsv").exists()
+
+
+def test_at_a_terminal_a_bar_shows_and_ctrl_c_writes_what_there_is(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    screen, terminal = pty.openpty()
+    with running(f"{LONG} {GUARD} --out dated", stderr=terminal, env=os.environ) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb"Sampling.*about \d+ \w+ left", shown):
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        with suppress(OSError):  # how Linux says that the terminal has closed
+            while os.read(screen, 4096):
+                pass
+        os.close(screen)
+        assert process.stdout.read().startswith("NOT CONVERGED: the run was interrupted")
+        assert process.wait() == 3
+    assert (record("dated")["converged"], record("dated")["stop"]) == (False, "interrupted")
+    assert len(Path("dated/ages.tsv").read_text().splitlines()) == 5
