@@ -92,6 +92,7 @@ class Benchmark:
         for run in todo:
             self.replicate(*run)
         if own := [run for run in todo if not CASES[run[0]].needs]:
+            # No measured run but the cold one may pay for compilation.
             self.folder("compile", 1).mkdir(parents=True, exist_ok=True)
             ours.start(self.replicate("strict", 1), self.folder("compile", 1), 0)
         # Peak memory is inherited across a fork, so these go first, while this process is small.
@@ -107,7 +108,7 @@ class Benchmark:
 def main(arguments=None):
     options = parse(arguments)
     records = Benchmark(options).run()
-    heading = f"{hardware()}. Geometric means over up to {options.replicates} replicates."
+    heading = f"{hardware()}. Geometric means over replicates (at most {options.replicates})."
     print(report.write(records, options.out, heading))
     return int(any(record.get("problem", "").startswith("failed") for record in records))
 

@@ -17,6 +17,7 @@ class Case:
     once: bool = False  # on the first replicate only, with the machine to itself
 
 
+SECONDS = 20
 # Runs end at their time cap rather than at this ESS, so that sampling outweighs start-up.
 long_run = partial(ours.sample, ess=100_000)
 
@@ -40,20 +41,25 @@ CASES = {
         10,
         "mcmctree",
     ),
-    "strict": Case("fbdinfer, strict", "strict", long_run, 15),
-    "strict-default": Case("fbdinfer, strict, default --ess", "strict", ours.sample, 15),
-    "lognormal": Case("fbdinfer, lognormal", "relaxed", partial(long_run, clock="lognormal"), 15),
+    "strict": Case("fbdinfer, strict", "strict", long_run, SECONDS),
+    "strict-default": Case("fbdinfer, strict, default --ess", "strict", ours.sample, SECONDS),
+    "lognormal": Case(
+        "fbdinfer, lognormal", "relaxed", partial(long_run, clock="lognormal"), SECONDS
+    ),
     "lognormal-default": Case(
-        "fbdinfer, lognormal, default --ess", "relaxed", partial(ours.sample, clock="lognormal"), 15
+        "fbdinfer, lognormal, default --ess",
+        "relaxed",
+        partial(ours.sample, clock="lognormal"),
+        SECONDS,
     ),
-    "fossils": Case("fbdinfer, strict, 10 × the fossils", "fossils", long_run, 15),
-    "sites": Case("fbdinfer, strict, 10 × the sites", "sites", long_run, 15),
+    "fossils": Case("fbdinfer, strict, 10 × the fossils", "fossils", long_run, SECONDS),
+    "sites": Case("fbdinfer, strict, 10 × the sites", "sites", long_run, SECONDS),
     "fixed-scaled": Case(
-        "fbdinfer, strict, fixed-scaled", "strict", partial(long_run, fixed_scaled=True), 15
+        "fbdinfer, strict, fixed-scaled", "strict", partial(long_run, fixed_scaled=True), SECONDS
     ),
-    "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, 15, once=True),
+    "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, SECONDS, once=True),
     "two-threads": Case(
-        "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), 15, once=True
+        "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), SECONDS, once=True
     ),
     "help": Case("fbdinfer --help", "strict", ours.show_help, 0, once=True),
     "cached-start": Case("fbdinfer, cached start", "strict", ours.start, 0, once=True),
