@@ -89,8 +89,11 @@ def _markdown(table):
 
 def plot(runs, path):
     runs = runs.dropna(subset="ess_per_cpu_second")
-    speeds = runs[[not CASES[name].once for name in runs.case]].groupby("case")
+    speeds = runs[runs.case.isin([n for n in CASES if not CASES[n].once])].groupby("case")
     names = sorted(speeds.groups, key=lambda n: gmean(speeds.get_group(n).ess_per_cpu_second))
+    if not names:
+        path.unlink(missing_ok=True)
+        return
     figure = Figure(figsize=(8, 1.5 + 0.3 * len(names)), layout="constrained")
     axes = figure.subplots()
     for row, name in enumerate(names):

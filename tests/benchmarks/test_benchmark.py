@@ -31,6 +31,11 @@ def test_a_run_that_did_not_converge_meets_no_target():
     assert table.note.str.contains("not converged").all()
 
 
+def test_a_table_is_written_when_there_is_no_speed_to_plot(tmp_path):
+    text = report.write([{"case": "help", "replicate": 1, "wall_seconds": 0.25}], tmp_path, "")
+    assert "| --help | 0.25 | s | ≤ 0.5: met |" in text
+
+
 def test_the_ess_is_that_of_the_worst_node():
     ages = np.random.default_rng(1).normal(size=(2, 4000, 3))
     ages[:, :, 1] = np.repeat(ages[:, :200, 1], 20, axis=1)
