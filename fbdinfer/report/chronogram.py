@@ -26,6 +26,12 @@ _FOSSIL_FONT = 6.5
 _SHORT_STEM = 0.025  # of the time axis
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.4}
 _FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.7}
+_FOSSIL_KINDS = {
+    "Calibrating fossil": _FOSSIL,
+    "Living, no sequence": _FOSSIL | {"marker": "o", "color": MUTED},
+    "Fossil, probably a sampled ancestor": _FOSSIL,
+    "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},
+}
 
 
 @dataclass(frozen=True)
@@ -44,10 +50,12 @@ class _Rows:
         return cls(height, font, line=min(1.1, height * 6))
 
 
-def chronogram(dataset: Dataset, ages: pd.DataFrame, fossils: pd.DataFrame) -> Figure:
+def chronogram(
+    dataset: Dataset, ages: pd.DataFrame, fossils: pd.DataFrame, *, converged: bool
+) -> Figure:
     tree = dataset.tree
     rows = _Rows.for_tips(len(tree.tips))
-    fossils = _with_nodes(dataset, fossils)
+    fossils = _for_drawing(dataset, fossils)
     named = fossils if len(fossils) <= MOST_NAMED_FOSSILS else fossils.iloc[:0]
     tip_labels = [label(tip) for tip in tree.tips]
     fossil_labels = [_fossil_label(tree, row) for row in named.itertuples()]
@@ -74,16 +82,23 @@ def chronogram(dataset: Dataset, ages: pd.DataFrame, fossils: pd.DataFrame) -> F
         draw_time_scale(scale_axes, oldest, plot_width)
         for axes in filter(None, (tree_axes, fossil_axes)):
             draw_stripes(axes, oldest)
-    figure.axes[-1].set_xlabel("Age (millions of years)" if scale_axes else "Age")
+    figure.axes[-1].set_xlabel(
+        ("Age (millions of years)" if scale_axes else "Age")
+        + ("" if dataset.partitions else ", without sequences")
+        + ("" if converged else ". NOT CONVERGED")
+    )
     _draw_legend(figure, fossils)
     return figure
 
 
-def _with_nodes(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
+def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
     nodes = [row.node for row in dataset.fossils or dataset.calibrations]
     # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
     oldest = fossils["max_age" if dataset.fossils else "min_age"]
-    return fossils.assign(node=nodes, max_age=oldest).sort_values(
+    ancestor = fossils["sampled_ancestor"]
+    tests = [ancestor.isna(), oldest == 0, ancestor > 0.5, ancestor <= 0.5]
+    kinds = np.select(tests, list(_FOSSIL_KINDS), "")
+    return fossils.assign(node=nodes, max_age=oldest, kind=kinds).sort_values(
         ["node", "placement", "age"], ascending=[True, True, False]
     )
 
@@ -154,7 +169,7 @@ def _draw_tree(
             (heights[node], places[node]),
             (1.5 if cramped else -1.5, bar / 2 + 0.5),
             textcoords="offset points",
-            size=rows.font * 0.75,
+            size=rows.font * 0.66,
             color=MUTED,
             ha="left" if cramped else "right",
             va="baseline",
@@ -169,10 +184,10 @@ def _draw_labels(axes: Axes, labels: list[str], size: float, style: str = "norma
 
 def _draw_fossils(axes: Axes, fossils: pd.DataFrame, places: Floats, size: float) -> None:
     axes.hlines(places, fossils["min_age"], fossils["max_age"], color=VERMILION, lw=1, zorder=4)
-    side_branch = (fossils["sampled_ancestor"] <= 0.5).to_numpy()
-    for chosen, fill in ((side_branch, "white"), (~side_branch, VERMILION)):
+    for kind, look in _FOSSIL_KINDS.items():
+        chosen = (fossils["kind"] == kind).to_numpy()
         ages = fossils["age"][chosen]
-        axes.plot(ages, places[chosen], ms=size, mfc=fill, zorder=5, clip_on=False, **_FOSSIL)
+        axes.plot(ages, places[chosen], ms=size, zorder=5, clip_on=False, **look)
 
 
 def _draw_fossil_rows(axes: Axes, fossils: pd.DataFrame, labels: list[str]) -> None:
@@ -200,12 +215,9 @@ def _draw_legend(figure: Figure, fossils: pd.DataFrame) -> None:
     entries: list[Artist] = [
         Line2D([], [], lw=5, solid_capstyle="butt", label="95% HPD of a node's age", **_INTERVAL)
     ]
-    ancestor = fossils["sampled_ancestor"]
-    for text, fill, shown in (
-        ("Calibrating fossil", VERMILION, ancestor.isna()),
-        ("Fossil, probably a sampled ancestor", VERMILION, ancestor > 0.5),
-        ("Fossil, probably on a side branch", "white", ancestor <= 0.5),
-    ):
-        if shown.any():
-            entries.append(Line2D([], [], ms=3.5, mfc=fill, label=text, **_FOSSIL))
-    figure.legend(handles=entries, loc="upper left", ncols=3, fontsize=7, handletextpad=0.5)
+    present = set(fossils["kind"])
+    for kind, look in _FOSSIL_KINDS.items():
+        if kind in present:
+            entries.append(Line2D([], [], ms=3.5, label=kind, **look))
+    spacing: dict[str, Any] = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1}
+    figure.legend(handles=entries, loc="upper left", ncols=4, fontsize=6.5, **spacing)

@@ -19,7 +19,7 @@ def dated_tree(tree: Tree, ages: pd.DataFrame, samples: Samples) -> str:
     names = [_quote(tip) for tip in tree.tips]
     lines = [
         "#NEXUS",
-        "",
+        "" if samples.converged else "[This run had not converged.]",
         "Begin taxa;",
         f"\tDimensions ntax={len(names)};",
         "\tTaxlabels",

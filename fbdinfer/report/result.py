@@ -121,7 +121,7 @@ class Result:
         from fbdinfer.report.plotting import as_pdf, as_svg, house_style
 
         with house_style():
-            figure = chronogram(self._dataset, self._ages, self._fossils)
+            figure = chronogram(self._dataset, self._ages, self._fossils, converged=self.converged)
             publish(folder, {"chronogram.pdf": as_pdf(figure)})
             page = report_page(
                 self._dataset,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from fbdinfer._dataset import Calibration, Dataset
+from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer.report.chronogram import chronogram
 from fbdinfer.report.plotting import house_style
 from tests.fbdinfer.report.examples import (
@@ -25,7 +25,7 @@ def styled():
 
 def draw(dataset, samples=None):
     result = make_result(dataset, samples)
-    return chronogram(dataset, result.ages, result.fossils)
+    return chronogram(dataset, result.ages, result.fossils, converged=result.converged)
 
 
 def texts(axes):
@@ -64,6 +64,17 @@ def test_every_fossil_is_drawn_at_its_age(count):
 def test_a_calibration_is_named_with_its_node():
     dataset = Dataset(make_tree(5), calibrations=(Calibration("Oldest", 1, 12.0, 40.0),))
     assert texts(draw(dataset).axes[1]) == ["Oldest (node 2)"]
+
+
+def test_a_living_species_is_not_called_a_fossil():
+    figure = draw(Dataset(make_tree(5), fossils=(Fossil("Unsequenced", 0, 0, 0),)))
+    assert [text.get_text() for text in figure.legends[0].texts][1:] == ["Living, no sequence"]
+
+
+def test_a_prior_or_an_unfinished_run_cannot_pass_for_a_result():
+    dataset = Dataset(make_tree(5))
+    figure = draw(dataset, make_samples(dataset, stop="max_time"))
+    assert figure.axes[-1].get_xlabel().endswith("without sequences. NOT CONVERGED")
 
 
 def test_epochs_stand_over_their_ages():

@@ -89,6 +89,8 @@ def test_the_record_of_the_shortest_run_is_strict_json(tmp_path, chains):
     assert (record["converged"], record["stop"], record["seed"]) == (False, "interrupted", 7)
     assert (record["options"], record["cpu_seconds"]) == ({"clock": "lognormal"}, 1.5)
     assert record["warnings"][0] == "a note"
+    assert "not converged" in (tmp_path / "dated.tree").read_text()
+    assert len(read_tree(tmp_path).leaf_nodes()) == 5
 
 
 def test_earlier_results_are_kept_unless_told_otherwise(tmp_path):
