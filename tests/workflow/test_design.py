@@ -135,3 +135,11 @@ def test_batches_keep_their_bounds_once_begun(tmp_path, begun, replicates, plann
     for name in begun:
         (tmp_path / name).mkdir()
     assert plan_batches(tmp_path, replicates, batch_size=3) == planned
+
+
+def test_time_limits_grow_with_the_work():
+    def minutes(method="fbd-mrca", replicates=25, **changes):
+        return design.minutes_allowed(STUDY | changes, 0.5, method, replicates)
+
+    assert minutes("hyperprior") < minutes() < minutes(replicates=50)
+    assert minutes() < min(minutes(tips=50), minutes(sites=5000), minutes(ess=400))

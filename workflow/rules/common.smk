@@ -6,7 +6,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 from workflow.scripts import configuration, design, seeds
-from workflow.scripts.batches import plan_batches
+from workflow.scripts.batches import batch_replicates, plan_batches
 from workflow.scripts.invocation import Invocation
 from workflow.scripts.summarise import SUMMARY_FILES
 
@@ -78,7 +78,12 @@ def batch_settings(*keys):
 
 
 def analysis_minutes(wildcards, attempt):
-    return 10 * attempt
+    return attempt * design.minutes_allowed(
+        STUDY,
+        float(wildcards.turnover),
+        wildcards.method,
+        len(batch_replicates(wildcards.batch)),
+    )
 
 
 def batch_outputs(wildcards):

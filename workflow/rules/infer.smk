@@ -7,8 +7,8 @@ rule compile_sampler:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=growing(1500),
-        runtime=growing(10),
+        mem_mb=growing(1000),
+        runtime=growing(5),
     shell:
         "python -m workflow.scripts.compile_sampler {{}} &> {log:q}"
 
@@ -25,7 +25,7 @@ rule infer:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=growing(1500),
+        mem_mb=growing(1000),
         runtime=analysis_minutes,
     params:
         settings=batch_settings("method", "ess", "chains", "max_iterations"),
