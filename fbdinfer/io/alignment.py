@@ -81,7 +81,7 @@ def match_tips(records: list[Record], tree: LabelledTree | None, source: Source)
     speller = Speller(without_sequence)
     for name, index in indices.items():
         if name not in tree.tip_lines:
-            advice = speller.suggest(name, "Add it to the tree, or remove the sequence.")
+            advice = speller.suggest(name, "Give it a tip's name, or remove it.")
             message = f"the sequence {quoted(name)} is not a tip of the tree. {advice}"
             source.problem(message, records[index].line)
     for tip in without_sequence:

@@ -8,7 +8,7 @@ from typing import Any
 from fbdinfer.io import limits
 from fbdinfer.io.files import tidy
 from fbdinfer.io.findings import Source
-from fbdinfer.io.names import canonical, split_known_name
+from fbdinfer.io.names import canonical, split_known_name, unquote
 
 # Each code stands at the index whose bits are its bases: A = 1, C = 2, G = 4, T = 8.
 IUPAC = " ACMGRSVTWYHKDBN"
@@ -60,9 +60,9 @@ def parse_fasta(text: str, tips: Collection[str], source: Source) -> list[Record
 
 def _likely_name(title: str, most_parts: int | None) -> str:
     """The leading words of a title that names no tip, as far as a tip's name could reach."""
-    words = canonical(title).split("_")
-    first_word_parts = title.strip().partition(" ")[0].count("_") + 1
-    return "_".join(words[: most_parts and max(most_parts, first_word_parts)])
+    words = unquote(title).split()
+    is_spaced_name = words and words[0].rstrip(".").isalpha()
+    return "_".join(words[: most_parts if is_spaced_name else 1])
 
 
 def parse_clustal(text: str) -> list[Record]:

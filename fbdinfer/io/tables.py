@@ -151,7 +151,7 @@ def _body(
     body = []
     for line, cells in rows:
         cells = [cell.strip() for cell in cells]
-        if not any(cells) or cells == header:
+        if not "".join(cells).strip("-–—=") or cells == header:  # empty, or a ruled line
             continue
         if (
             delimiter

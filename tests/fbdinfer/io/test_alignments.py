@@ -89,6 +89,7 @@ def test_the_longest_name_that_is_a_tip_wins(pair):
         (rows(">{name}"), "no sequences"),
         (FASTA + ">Canis lupus\n" + FIRST, 'line 11: "Canis_lupus" is a duplicate'),
         (FASTA + ">Felis\n" + FIRST, 'line 11: the sequence "Felis" is not a tip'),
+        (FASTA + ">AY303843.1 Ursus arctos irbp\n" + FIRST, '"AY303843.1" is not a tip'),
         (FASTA.split("\n", 2)[2], 'tree, line 1: the tip "Canis_lupus" has no sequence'),
         (FASTA.replace(FIRST, "." + FIRST[1:]), "the first cannot hold one"),
         ("6 20\n" + PLAIN, "declares 6 sequences of 20 sites, but 5 follow"),

@@ -45,6 +45,7 @@ SPELLINGS = {
     "padded cells": FOSSILS.replace("\t", " \t ").replace(",", ", "),
     "titles and empty rows": delimited([["Table S1: fossil, age"], [], HEADER, [""] * 5, *BODY]),
     "remarks": "# ages from the literature\n#" + FOSSILS + "# the end\n",
+    "a ruled line": delimited([HEADER, ["---", "-", "-"], *BODY]),
     "header repeated": delimited([HEADER, *BODY[:2], HEADER, *BODY[2:]]),
     "other columns and order": delimited(
         ["", *reversed(row), "a note,\nin two lines", ""] for row in [HEADER, *BODY]
