@@ -14,9 +14,9 @@ from workflow.scripts.methods import METHODS
 STUDY = configuration.study(configuration.check(PAPER))
 
 
-def simulate(folder, turnover=0.5, tips=25, psi=0.1, fractions=(0.05, 0.1, 0.25, 0.5)):
+def simulate(folder, turnover=0.5, tips=25, psi=0.1, fractions=(0.05, 0.1, 0.25, 0.5), batch="1-1"):
     common = {"seed": 1, "turnover": turnover}
-    trees.main(folder / "trees", batch="1-1", tips=tips, diversification=0.01, **common)
+    trees.main(folder / "trees", batch=batch, tips=tips, diversification=0.01, **common)
     sequences.main(folder / "trees", folder / "sequences", sites=100, **common)
     fossils.main(folder / "trees", folder / "fossils", psi=psi, preservation_variance=0.1, **common)
     subsample.main(
@@ -26,7 +26,7 @@ def simulate(folder, turnover=0.5, tips=25, psi=0.1, fractions=(0.05, 0.1, 0.25,
         reference_fraction=0.1,
         **common,
     )
-    return subsample.read_samples(folder / "samples")["1"]
+    return subsample.read_samples(folder / "samples")[batch[-1]]
 
 
 def analyses(folder, method, turnover=0.5, **changes):
@@ -114,6 +114,16 @@ def test_fbdinfer_dates_each_methods_files(tmp_path, method):
     simulate(tmp_path, turnover=0.1, tips=6, psi=0.2, fractions=[0.1])
     for row in analyses(tmp_path, method, turnover=0.1):
         assert row["true_age"][0] / 4 < row["median"][0] < row["true_age"][0] * 4
+
+
+def test_a_replicates_results_do_not_depend_on_its_batch(tmp_path):
+    found = []
+    for batch in ("1-2", "2-2"):
+        simulate(tmp_path / batch, turnover=0.1, tips=6, psi=0.2, fractions=[0.1], batch=batch)
+        rows = analyses(tmp_path / batch, "fixed-true", turnover=0.1)
+        found.append([row["mean"] for row in rows if row["replicate"] == 2])
+    assert len(found[0]) == 2
+    assert found[0] == found[1]
 
 
 def test_an_analysis_that_reaches_its_cap_is_kept_and_marked(tmp_path):

@@ -13,6 +13,7 @@ from workflow.scripts.invocation import Invocation
 from workflow.scripts.journal import Journal
 
 
+@pytest.mark.system
 def test_sigkill_at_several_points(finished, tmp_path):
     """The cores and the batch size differ from the unbroken run's as well."""
     run = tmp_path / RUN

@@ -9,8 +9,10 @@ dependencies:
   - pip
   - pip:
       - arviz-stats==0.8.0
+      - biopython==1.88
       - cyclopts==5.8.1
       - dendropy==5.1.3
+      - filelock==4.7.0
       - jinja2==3.1.6
       - matplotlib==3.11.2
       - numba==0.68.1
