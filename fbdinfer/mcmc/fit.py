@@ -97,7 +97,7 @@ def _substitution_derivatives(
 
 
 def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expansion) -> Surrogate:
-    size, width, deviation = surface.size, _block_width(surface.size), _deviation(surface)
+    size, width = surface.size, _block_width(surface.size)
     padded_size = -(-size // width) * width
     precision = _positive_definite(at.substitution_curvature, _LEAST_SUBSTITUTION_CURVATURE)
     shear = -np.linalg.solve(precision, at.cross_curvature)
@@ -111,8 +111,6 @@ def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expans
         own = slice(indices.start, indices.stop)
         colour[own, own] = np.linalg.inv(np.linalg.cholesky(precision[own, own])).T
         whiten[own] = colour[own, own].T @ precision[own]
-    # The likelihood stays above 0 at length 0, so the logarithm's pole lies a little beyond it.
-    reach = roots + 0.1 * deviation
     own_curvature = curvature[np.arange(size), np.arange(size) % width]
     padding = (0, padded_size - size)
     surrogate = Surrogate(
@@ -124,9 +122,9 @@ def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expans
         centre=roots,
         linear=np.pad(at.slopes + shear.T @ at.substitution_slopes, padding),
         curvature=curvature,
-        skew=np.clip(at.third * reach**3 / 2, 0.0, 0.9 * own_curvature * reach**2),
-        skew_scale=1 / reach,
-        skew_cap=4 / np.sqrt(own_curvature) / reach,
+        skew=np.clip(at.third * roots**3 / 2, 0.0, 0.9 * own_curvature * roots**2),
+        skew_scale=1 / roots,
+        skew_cap=4 / np.sqrt(own_curvature) / roots,
         substitution_size=len(substitution),
         substitution_mean=substitution + np.linalg.solve(precision, at.substitution_slopes),
         shear=np.pad(shear, [(0, 0), padding]),

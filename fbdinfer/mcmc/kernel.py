@@ -20,7 +20,7 @@ from fbdinfer.model.state import DPP
 
 _MOVE_ACCEPTANCE, _EXCURSION_ACCEPTANCE = 0.3, 0.45
 _LARGEST_STEP, _SMALLEST_STEP = 8.0, 1e-8
-_EXACT_SHARE = 0.25  # of iterations that have each kind of exact move
+_EXACT_SHARE, _SUBSTITUTION_SHARE = 0.125, 0.2  # of iterations that have such moves
 
 
 @jit
@@ -88,7 +88,8 @@ def excursion(chain: Chain, steps: int) -> bool:
 def iterate(chain: Chain) -> None:
     schedule, tuning = chain.schedule, chain.tuning
     budget = schedule.steps_per_iteration
-    if chain.term.likelihood.patterns.partition_count == 0:
+    partitions = chain.term.likelihood.patterns.partition_count
+    if partitions == 0:
         walk(chain, schedule.sweep, budget, IGNORED)
     else:
         steps = min(int(tuning.excursion_length), budget)
@@ -102,7 +103,8 @@ def iterate(chain: Chain) -> None:
         walk(chain, schedule.free, (budget - steps) // 2, IGNORED)
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.local, 1, EXACT)
-        if tuning.adapting or uniform(chain.random) < _EXACT_SHARE:
+        # Small partitions are far from Gaussian, so several need more attention than one.
+        if tuning.adapting or partitions > 1 or uniform(chain.random) < _SUBSTITUTION_SHARE:
             walk(chain, schedule.substitution, schedule.substitution.size, EXACT)
     if chain.model.clock == DPP:
         normalise_categories(chain)

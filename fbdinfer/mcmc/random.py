@@ -52,6 +52,23 @@ def stride(random: Random) -> float:
 
 
 @jit
-def accepts(random: Random, log_ratio: float) -> bool:
-    """The Metropolis–Hastings decision. A ratio that is not a number is refused."""
-    return log_ratio >= 0.0 or (log_ratio > -40.0 and uniform(random) < math.exp(log_ratio))
+def scale_factor(random: Random, step: float) -> float:
+    """A factor that is as likely as its reciprocal."""
+    shift = step * stride(random)
+    factor = 1.0 + abs(shift) * (1.0 + 0.5 * abs(shift))
+    return factor if shift > 0.0 else 1.0 / factor
+
+
+@jit
+def accepts(random: Random, log_ratio: float, factor: float = 1.0) -> bool:
+    """The Metropolis–Hastings decision, for a ratio of `factor` × exp(`log_ratio`).
+
+    A ratio that is not a number is refused.
+    """
+    chance = uniform(random)
+    # These bounds on exp decide most cases without it.
+    if chance < factor * (1.0 + log_ratio):
+        return True
+    if log_ratio < 0.0 and chance * (1.0 - log_ratio * (1.0 - 0.5 * log_ratio)) >= factor:
+        return False
+    return chance < factor * math.exp(log_ratio)

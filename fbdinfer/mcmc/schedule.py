@@ -24,7 +24,7 @@ _CHANGE_LENGTHS = {
     Move.BRANCH_CATEGORY,
     Move.CATEGORY_RATE,
 }
-_SUBSTITUTION = {Move.SUBSTITUTION_BLOCK, Move.SUBSTITUTION_AXIS}
+_SUBSTITUTION = {Move.SUBSTITUTION_BLOCK, Move.SUBSTITUTION_AXIS, Move.GAMMA_SHAPE}
 _FIRST_STEPS = defaultdict(
     lambda: 0.2,
     {
@@ -58,10 +58,7 @@ def _local_entries(model: Model, groups: Groups) -> Iterator[tuple[int, Entry]]:
     for fossil in range(record.count):
         node = int(record.top[fossil])
         yield node, (Move.FOSSIL_STATE, fossil)
-        is_stem = record.node_start[fossil] == record.node_stop[fossil]
-        floors = [record.left_floor[fossil]] + ([] if is_stem else [record.right_floor[fossil]])
-        if max(floors) < model.internal_count:
-            yield node, (Move.ATTACHMENT_AGE, fossil)
+        yield node, (Move.ATTACHMENT_AGE, fossil)
         if record.min_ages[fossil] < record.max_ages[fossil]:
             yield node, (Move.FOSSIL_AGE, fossil)
         if model.prior == HEATH2013 and fossil % 8 == 0:
@@ -110,7 +107,9 @@ def build_schedule(model: Model, patterns: Patterns, heights: Floats, counts: Fl
         entries += by_node[node]
     sweep_size = len(entries)
     blocks = patterns.partition_count + (patterns.partition_count > 1)
-    entries += [(move, block) for move in sorted(_SUBSTITUTION) for block in range(blocks)]
+    entries += [(Move.SUBSTITUTION_BLOCK, block) for block in range(blocks)]
+    entries += [(Move.SUBSTITUTION_AXIS, block) for block in range(blocks)]
+    entries += [(Move.GAMMA_SHAPE, partition) for partition in range(patterns.partition_count)]
 
     def cycle(moves: Container[Move]) -> Cycle:
         chosen = [index for index, (move, _) in enumerate(entries) if move in moves]

@@ -167,7 +167,7 @@ def _keep_surrogate_change(term: SequenceTerm) -> None:
 
 @jit
 def settle(
-    term: SequenceTerm, model: Model, state: State, random: Random, log_ratio: float
+    term: SequenceTerm, model: Model, state: State, random: Random, log_ratio: float, factor: float = 1.0
 ) -> bool:
     """Decide on a move, given its ratio without the sequences. A refusal restores the lengths."""
     mode = term.mode if term.staged_count > 0 and log_ratio > -math.inf else IGNORED
@@ -177,7 +177,7 @@ def settle(
     elif mode == EXACT:
         log_exact = exact_density(term, state)
         log_ratio += log_exact - term.log_exact
-    accepted = accepts(random, log_ratio)
+    accepted = accepts(random, log_ratio, factor)
     if accepted:
         term.log_exact = log_exact
         if mode == APPROXIMATE:

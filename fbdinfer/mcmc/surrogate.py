@@ -3,13 +3,12 @@
 Its coordinates v are the square roots of the unrooted branch lengths, less their values at its
 centre. With the substitution coordinates integrated out,
 
-    log S(v) = a·v − v'Av/2 + Σ κ·(log(1 + x) − x + x²/2),    x = min(v·scale, cap).
+    log S(v) = a·v − v'Av/2 + Σ κ·x³/(3 + 9x/4),    x = min(v·scale, cap).
 
-The last term is what a Poisson count of substitutions adds to the quadratic. The cap keeps S below
-a Gaussian. A is block-diagonal, with a single block unless the tree is very large.
+The last term is a Padé form of log(1 + x) − x + x²/2, which is what a Poisson count of
+substitutions adds to the quadratic. The cap keeps S below a Gaussian. A is block-diagonal, with a
+single block unless the tree is very large.
 """
-
-import math
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, fill, load, store, total
@@ -39,7 +38,7 @@ class Surrogate(Struct):
 @jit
 def skew_term(surrogate: Surrogate, coordinate: int, offset: float) -> float:
     x = min(offset * surrogate.skew_scale[coordinate], surrogate.skew_cap[coordinate])
-    return surrogate.skew[coordinate] * (math.log(1.0 + x) + x * (0.5 * x - 1.0))
+    return surrogate.skew[coordinate] * x * x * x / (3.0 + 2.25 * x)
 
 
 @jit

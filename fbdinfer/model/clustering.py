@@ -23,7 +23,8 @@ class Clustering(Struct):
 
 
 def one_category(items: int) -> Clustering:
-    concentration = _concentration_for(min(_EXPECTED_CATEGORIES, (items + 1) / 2), items)
+    expected = _EXPECTED_CATEGORIES if items > _EXPECTED_CATEGORIES else (items + 1) / 2
+    concentration = _concentration_for(expected, items)
     sizes = np.zeros(items + 1, dtype=np.int32)
     sizes[0] = items
     return Clustering(

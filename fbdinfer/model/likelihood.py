@@ -13,7 +13,7 @@ import numpy as np
 
 from fbdinfer._dataset import Partition, Tree
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, every, fill, load, store, total
+from fbdinfer._jit.lanes import WIDTH, Lanes, every, fill, load, store, total
 from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
 from fbdinfer.model.substitution import (
     PER_PARTITION,
@@ -127,7 +127,7 @@ def blank_gradient(patterns: Patterns) -> Gradient:
 def _prune(likelihood: Likelihood, node: int, first: int, stop: int) -> None:
     patterns, messages, rescalings = likelihood.patterns, likelihood.messages, likelihood.rescalings
     left_entry, right_entry = patterns.left_entry, patterns.right_entry
-    matrix = transition_matrix(likelihood.spectrum, likelihood.lengths[node] if node else 0.0)
+    matrix = transition_matrix(likelihood.spectrum, likelihood.lengths[node])
     if node >= patterns.internal_count:
         for entry in range(first, stop):
             observed = load(patterns.tip_vectors, WIDTH * left_entry[entry])
@@ -146,15 +146,18 @@ def _prune(likelihood: Likelihood, node: int, first: int, stop: int) -> None:
 
 @jit
 def _sum_over_sites(likelihood: Likelihood, first: int, stop: int) -> float:
-    weights, messages = likelihood.patterns.weights, likelihood.messages
+    """Over the root's entries. Its two messages are large enough to need no more rescaling."""
+    patterns, messages, rescalings = likelihood.patterns, likelihood.messages, likelihood.rescalings
+    weights, left_entry, right_entry = patterns.weights, patterns.left_entry, patterns.right_entry
     prior = 0.25 * load(likelihood.spectrum.frequencies, 0)
     result, rescaled, singletons = 0.0, 0.0, 1.0
     for entry in range(first, stop):
-        site = total(prior * load(messages, WIDTH * entry))
+        left, right = left_entry[entry], right_entry[entry]
+        site = total(prior * load(messages, WIDTH * left) * load(messages, WIDTH * right))
         if not site > 0.0:
             return -math.inf
-        rescaled += weights[entry] * likelihood.rescalings[entry]
-        if weights[entry] == 1.0:  # most are, and they can share a logarithm
+        rescaled += weights[entry] * (rescalings[left] + rescalings[right])
+        if weights[entry] == 1.0 and site > 1e-100:  # most are, and they can share a logarithm
             singletons *= site
             if singletons < 1e-200:
                 result += math.log(singletons)
@@ -193,7 +196,7 @@ def partition_log_likelihood(likelihood: Likelihood, partition: int) -> float:
     if stale[0]:
         decompose(likelihood.spectrum, likelihood.coordinates, PER_PARTITION * partition, rate)
         starts = patterns.starts
-        for node in range(patterns.node_count - 1, -1, -1):
+        for node in range(patterns.node_count - 1, 0, -1):
             if stale[node]:
                 _prune(likelihood, node, starts[base + node], starts[base + node + 1])
         root_sum = _sum_over_sites(likelihood, starts[base], starts[base + 1])
@@ -211,6 +214,14 @@ def log_likelihood(likelihood: Likelihood) -> float:
 
 
 @jit
+def _pass_down(likelihood: Likelihood, adjoints: Floats, entry: int, adjoint: Lanes) -> None:
+    patterns, messages = likelihood.patterns, likelihood.messages
+    left, right = WIDTH * patterns.left_entry[entry], WIDTH * patterns.right_entry[entry]
+    store(adjoints, left, load(adjoints, left) + adjoint * load(messages, right))
+    store(adjoints, right, load(adjoints, right) + adjoint * load(messages, left))
+
+
+@jit
 def add_partition_gradient(likelihood: Likelihood, gradient: Gradient, partition: int) -> float:
     """Add to `slopes` in one pass from the root, and return the partition's log-likelihood.
 
@@ -225,24 +236,21 @@ def add_partition_gradient(likelihood: Likelihood, gradient: Gradient, partition
     frequencies, generator = load(spectrum.frequencies, 0), rate_matrix(spectrum)
     starts, base = patterns.starts, partition * patterns.node_count
     for entry in range(starts[base], starts[base + 1]):
-        site = total(frequencies * load(messages, WIDTH * entry))
-        store(adjoints, WIDTH * entry, fill(patterns.weights[entry] / site))
-    for node in range(patterns.node_count):
-        matrix = transition_matrix(spectrum, likelihood.lengths[node] if node else 0.0)
+        left, right = patterns.left_entry[entry], patterns.right_entry[entry]
+        site = total(frequencies * load(messages, WIDTH * left) * load(messages, WIDTH * right))
+        _pass_down(likelihood, adjoints, entry, fill(patterns.weights[entry] / site))
+    for node in range(1, patterns.node_count):
+        matrix = transition_matrix(spectrum, likelihood.lengths[node])
         slope = fill(0.0)
         for entry in range(starts[base + node], starts[base + node + 1]):
             adjoint = load(adjoints, WIDTH * entry)
             store(adjoints, WIDTH * entry, fill(0.0))
             slope += adjoint * multiply(generator, load(messages, WIDTH * entry))
             if node < patterns.internal_count:
-                left, right = patterns.left_entry[entry], patterns.right_entry[entry]
                 below = multiply(matrix, adjoint)
+                left, right = patterns.left_entry[entry], patterns.right_entry[entry]
                 for _ in range(rescalings[entry] - rescalings[left] - rescalings[right]):
                     below *= _RESCALE
-                at_left, at_right = WIDTH * left, WIDTH * right
-                store(adjoints, at_left, load(adjoints, at_left) + below * load(messages, at_right))
-                store(
-                    adjoints, at_right, load(adjoints, at_right) + below * load(messages, at_left)
-                )
+                _pass_down(likelihood, adjoints, entry, below)
         gradient.slopes[node] += total(slope * frequencies)
     return result

@@ -64,6 +64,13 @@ def log_q(process: Process, age: float) -> float:
 
 
 @jit
+def q_ratio(process: Process, age: float, other_age: float) -> float:
+    """q(age) / q(other_age)."""
+    d_ratio = d_and_n(process, age)[0] / d_and_n(process, other_age)[0]
+    return d_ratio * d_ratio * math.exp(process.c1 * (age - other_age))
+
+
+@jit
 def p0(process: Process, age: float) -> float:
     """The chance that a lineage of this age leaves no sample, living or fossil."""
     d, n = d_and_n(process, age)

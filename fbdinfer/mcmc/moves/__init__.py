@@ -31,6 +31,7 @@ class Move(IntEnum):
     CALIBRATION_CONCENTRATION = auto()
     SUBSTITUTION_BLOCK = auto()
     SUBSTITUTION_AXIS = auto()
+    GAMMA_SHAPE = auto()
 
 
 @jit
@@ -79,4 +80,6 @@ def apply_move(chain: Chain, move: int, target: int, step: float) -> bool:
         )
     if move == Move.SUBSTITUTION_BLOCK:
         return substitution.refresh_substitution(chain, target, step)
-    return substitution.shift_substitution(chain, target, step)
+    if move == Move.SUBSTITUTION_AXIS:
+        return substitution.shift_substitution(chain, target, step)
+    return substitution.shift_shape(chain, target, step)

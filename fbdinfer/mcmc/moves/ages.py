@@ -7,7 +7,7 @@ from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import copy_into
 from fbdinfer.mcmc.chain import Chain
 from fbdinfer.mcmc.moves.process import current_process_density
-from fbdinfer.mcmc.random import accepts, stride
+from fbdinfer.mcmc.random import accepts, scale_factor, stride
 from fbdinfer.mcmc.sequence_term import settle, stage
 from fbdinfer.model.calibrations import log_calibration_density
 from fbdinfer.model.clocks import log_branch_density, log_height_density
@@ -19,37 +19,46 @@ from fbdinfer.model.tree_prior import log_process_density, log_top_factor
 
 
 @jit
-def _group_density(chain: Chain, group: int, with_rates: bool) -> float:
-    """The terms of the prior, other than γ, that hold one of the group's ages."""
+def _node_factor_ratio(chain: Chain, group: int, factor: float) -> tuple[float, float]:
+    """The change in the product of 1/q(x), times the Hastings ratio, as a log and a factor."""
+    state, nodes = chain.state, chain.schedule.groups.nodes
+    log_ratio, ratio = 0.0, 1.0
+    for index in range(nodes.starts[group], nodes.starts[group + 1]):
+        node = nodes.items[index]
+        ratio *= factor
+        if node < chain.model.internal_count:
+            old, new = chain.spare.ages[node], state.ages[node]
+            log_ratio += state.process.c1 * (old - new)
+            ratio *= (d_and_n(state.process, old)[0] / d_and_n(state.process, new)[0]) ** 2
+        if not 1e-50 < ratio < 1e50:
+            log_ratio, ratio = log_ratio + math.log(ratio), 1.0
+    return log_ratio, ratio
+
+
+@jit
+def _other_terms(chain: Chain, group: int, with_rates: bool) -> float:
+    """The terms of the prior that hold one of the group's ages, other than q and γ."""
     model, state, groups = chain.model, chain.state, chain.schedule.groups
-    result, product = 0.0, 1.0
-    for index in range(groups.nodes.starts[group], groups.nodes.starts[group + 1]):
-        node = groups.nodes.items[index]
-        age = state.ages[node]
-        if node == model.top:
-            result += log_top_factor(model, state.process, age)
-        if node == 0:
-            result += log_height_density(model, state)
-        if node < model.internal_count:
-            result -= state.process.c1 * age
-            product *= d_and_n(state.process, age)[0]
-            if not 1e-200 < product < 1e200:
-                result -= 2.0 * math.log(product)
-                product = 1.0
+    first = groups.nodes.items[groups.nodes.starts[group]]
+    last = groups.nodes.items[groups.nodes.starts[group + 1] - 1]
+    result = 0.0
+    if first == model.top or last == model.top:
+        result += log_top_factor(model, state.process, state.ages[model.top])
+    if first == 0:
+        result += log_height_density(model, state)
     if with_rates:
         for index in range(groups.rate_terms.starts[group], groups.rate_terms.starts[group + 1]):
             result += log_branch_density(model, state, groups.rate_terms.items[index])
     if model.calibrations.count > 0:
         result += log_calibration_density(model, state)
-    return result - 2.0 * math.log(product)
+    return result
 
 
 @jit
-def _swap_ages(chain: Chain, group: int) -> None:
+def _restore_ages(chain: Chain, group: int) -> None:
     ages, spare, nodes = chain.state.ages, chain.spare.ages, chain.schedule.groups.nodes
     for index in range(nodes.starts[group], nodes.starts[group + 1]):
-        node = nodes.items[index]
-        ages[node], spare[node] = spare[node], ages[node]
+        ages[nodes.items[index]] = spare[nodes.items[index]]
 
 
 @jit
@@ -72,8 +81,9 @@ def scale_group(chain: Chain, group: int, step: float, hold_lengths: bool) -> bo
     model, state, spare = chain.model, chain.state, chain.spare
     nodes, branches = chain.schedule.groups.nodes, chain.schedule.groups.branches
     first, stop = nodes.starts[group], nodes.starts[group + 1]
-    log_factor = step * stride(chain.random)
-    factor = math.exp(log_factor)
+    with_rates = hold_lengths or model.clock == AUTOCORRELATED
+    before = _other_terms(chain, group, with_rates)
+    factor = scale_factor(chain.random, step)
     for index in range(first, stop):
         node = nodes.items[index]
         spare.ages[node] = state.ages[node]
@@ -82,15 +92,10 @@ def scale_group(chain: Chain, group: int, step: float, hold_lengths: bool) -> bo
     if _is_ordered(chain, group):
         new_lineages = spare.fossils.lineages
         lineage_ratio = node_ratio(model, state, nodes.items, first, stop, spare.ages, new_lineages)
-    _swap_ages(chain, group)
     if not lineage_ratio > 0.0:
+        _restore_ages(chain, group)
         return False
 
-    with_rates = hold_lengths or model.clock == AUTOCORRELATED
-    log_ratio = (stop - first) * log_factor - _group_density(chain, group, with_rates)
-    if lineage_ratio != 1.0:
-        log_ratio += math.log(lineage_ratio)
-    _swap_ages(chain, group)
     for index in range(branches.starts[group], branches.starts[group + 1]):
         branch = branches.items[index]
         if hold_lengths:
@@ -101,13 +106,14 @@ def scale_group(chain: Chain, group: int, step: float, hold_lengths: bool) -> bo
             state.log_multipliers[branch] = math.log(state.multipliers[branch])
         else:
             stage(chain.term, model, state, branch)
-    log_ratio += _group_density(chain, group, with_rates)
+    log_ratio, ratio = _node_factor_ratio(chain, group, factor)
+    log_ratio += _other_terms(chain, group, with_rates) - before
 
-    if settle(chain.term, model, state, chain.random, log_ratio):
+    if settle(chain.term, model, state, chain.random, log_ratio, ratio * lineage_ratio):
         for start in range(0, model.fossils.count, WIDTH):
             store(state.fossils.lineages, start, load(spare.fossils.lineages, start))
         return True
-    _swap_ages(chain, group)
+    _restore_ages(chain, group)
     if hold_lengths:
         for index in range(branches.starts[group], branches.starts[group + 1]):
             branch = branches.items[index]

@@ -7,7 +7,7 @@ from fbdinfer.mcmc.chain import Chain
 from fbdinfer.mcmc.random import accepts, below, stride, uniform
 from fbdinfer.model.decay import decay
 from fbdinfer.model.lineages import count_lineages, counted_age, ghost_ratio, move_ghost_end
-from fbdinfer.model.process import d_and_n, ghost_end, heir_factor, log_tip_factor
+from fbdinfer.model.process import d_and_n, ghost_end, heir_factor, q_ratio
 from fbdinfer.model.state import ANCESTOR, FBD, FBDD, HEIR, NOBODY, TIP, UNCOUNTED
 from fbdinfer.model.tree_prior import log_fossil_factor
 
@@ -108,19 +108,30 @@ def redraw_fossil(chain: Chain, fossil: int) -> bool:
 
 @jit
 def slide_attachment(chain: Chain, fossil: int) -> bool:
-    """Redraw a tip's attachment age uniformly along its region's living branches, when those end
-    before the fossil's own time. The proposal is symmetric."""
+    """Move a tip's attachment age. Both proposals are symmetric.
+
+    Older fossils that may lie on a ghost hold it far longer than `redraw_fossil` expects, so one
+    proposal is a short step. The other is uniform along the region's living branches, for when
+    those end before the fossil's own time.
+    """
     model, state, record = chain.model, chain.state, chain.model.fossils
+    if state.fossils.kinds[fossil] != TIP:
+        return False
     age, old = state.fossils.ages[fossil], state.fossils.attachment_ages[fossil]
-    floor = state.ages[int(record.left_floor[fossil])]
+    top, floor = state.ages[int(record.top[fossil])], state.ages[int(record.left_floor[fossil])]
     if record.node_stop[fossil] > record.node_start[fossil]:
         floor = min(floor, state.ages[int(record.right_floor[fossil])])
-    if state.fossils.kinds[fossil] != TIP or not age < floor <= old:
+    if age < floor and uniform(chain.random) < 0.5:
+        if old < floor:
+            return False
+        new = floor + uniform(chain.random) * (top - floor)
+    else:
+        reach = min(4.0 / state.process.c1, 0.5 * (top - age))
+        new = old + reach * uniform(chain.random) * stride(chain.random)
+    if not age < new < top:
         return False
-    new = floor + uniform(chain.random) * (state.ages[int(record.top[fossil])] - floor)
     lineages = count_lineages(model, state, fossil, new)
-    change = log_tip_factor(state.process, age, new) - log_tip_factor(state.process, age, old)
-    ratio = math.exp(change) * lineages / state.fossils.lineages[fossil]
+    ratio = q_ratio(state.process, old, new) * lineages / state.fossils.lineages[fossil]
     return try_attachment(chain, fossil, TIP, new, lineages, ratio)
 
 

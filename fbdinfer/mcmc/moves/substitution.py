@@ -10,7 +10,7 @@ from fbdinfer.mcmc.chain import Chain
 from fbdinfer.mcmc.random import accepts, below, normal, stride
 from fbdinfer.mcmc.sequence_term import exact_density, locate
 from fbdinfer.mcmc.surrogate import sheared
-from fbdinfer.model.substitution import PER_PARTITION
+from fbdinfer.model.substitution import PER_PARTITION, SHAPE
 
 
 @jit
@@ -70,4 +70,12 @@ def shift_substitution(chain: Chain, block: int, step: float) -> bool:
     first, stop = _begin(chain, block)
     direction = first + below(chain.random, stop - first)
     _push(chain, first, stop, direction, step * stride(chain.random))
+    return _decide(chain, first, stop, 0.0)
+
+
+@jit
+def shift_shape(chain: Chain, partition: int, step: float) -> bool:
+    """A symmetric step in log α, whose likelihood is flat once three categories are all but fixed."""
+    first, stop = _begin(chain, partition)
+    chain.state.substitution[first + SHAPE] += step * stride(chain.random)
     return _decide(chain, first, stop, 0.0)
