@@ -22,7 +22,7 @@ class _Expansion(NamedTuple):
 
     slopes: Floats
     curvature: list[Floats]  # the diagonal blocks
-    third: Floats  # along each length
+    skew: Floats
     substitution_slopes: Floats
     substitution_curvature: Floats
     cross_curvature: Floats  # [substitution coordinate, length]
@@ -49,22 +49,55 @@ def _positive_definite(matrix: Floats, least: float) -> Floats:
     return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
 
 
-def _length_derivatives(
+def _short_branch_moments(
     surface: Surface, roots: Floats, substitution: Floats
+) -> tuple[Floats, Floats]:
+    """Where the mass lies along each branch whose best length is near 0, and how widely."""
+    unit = _deviation(surface)
+    means, deviations = np.zeros(surface.size), np.full(surface.size, unit)
+    grid = unit * np.arange(0.5, 9.0)
+    for short in np.flatnonzero(roots < 4 * unit):
+        moved, logs = roots.copy(), np.zeros(len(grid))
+        for index, root in enumerate(grid):
+            moved[short] = root
+            logs[index] = surface.value(moved, substitution)
+        weights = grid * np.exp(logs - logs.max())
+        means[short] = np.average(grid, weights=weights)
+        spread = np.sqrt(np.average((grid - means[short]) ** 2, weights=weights))
+        deviations[short] = max(spread, 0.5 * unit)
+    return means, deviations
+
+
+def _skew_slope(x: Floats) -> Floats:
+    """The derivative of the surrogate's skew term, for κ = 1."""
+    return x**2 * (9 + 4.5 * x) / (3 + 2.25 * x) ** 2
+
+
+def _length_derivatives(
+    surface: Surface, roots: Floats, substitution: Floats, deviations: Floats
 ) -> tuple[Floats, list[Floats], Floats]:
-    """One length of each block moves at a time. Random signs keep the blocks' effects apart."""
-    size, width, step = surface.size, _block_width(surface.size), 0.02 * _deviation(surface)
+    """Match the gradient at the centre and about a standard error to either side along each length.
+
+    Beside a length of 0, the curvature at one point says little about the posterior's whole range.
+    One length of each block moves at a time; random signs keep the blocks' effects apart.
+    """
+    size, width = surface.size, _block_width(surface.size)
+    steps = np.minimum(1.5 * deviations, 0.8 * roots)
     slopes = surface.slopes(roots, substitution)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], size)
-    columns, third = np.zeros((size, width)), np.zeros(size)
+    signed = steps * np.random.default_rng(0).choice([-1.0, 1.0], size)
+    columns, bends = np.zeros((size, width)), np.zeros(size)
     for column in range(min(width, size)):
         shift = np.zeros(size)
-        shift[column::width] = step * signs[column::width]
+        shift[column::width] = signed[column::width]
         up, down = (surface.slopes(roots + s, substitution) for s in (shift, -shift))
-        columns[:, column] = (down - up) / (2 * step)
-        third[column::width] = (up + down - 2 * slopes)[column::width] / step**2
+        columns[:, column] = (down - up) / 2
+        bends[column::width] = (up + down - 2 * slopes)[column::width]
+    above, below = _skew_slope(steps / roots) / roots, _skew_slope(-steps / roots) / roots
+    skew = bends / (above + below)
+    from_skew = skew * (above - below) / (2 * steps)
     parts = [slice(start, min(start + width, size)) for start in range(0, size, width)]
-    return slopes, [columns[p, : p.stop - p.start] * signs[p] for p in parts], third
+    blocks = [columns[p, : p.stop - p.start] / signed[p] + np.diag(from_skew[p]) for p in parts]
+    return slopes, blocks, skew
 
 
 def _substitution_derivatives(
@@ -122,7 +155,7 @@ def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expans
         centre=roots,
         linear=np.pad(at.slopes + shear.T @ at.substitution_slopes, padding),
         curvature=curvature,
-        skew=np.clip(at.third * roots**3 / 2, 0.0, 0.9 * own_curvature * roots**2),
+        skew=np.clip(at.skew, *np.outer([-0.9, 0.9], own_curvature * roots**2)),
         skew_scale=1 / roots,
         skew_cap=4 / np.sqrt(own_curvature) / roots,
         substitution_size=len(substitution),
@@ -135,10 +168,10 @@ def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expans
 
 
 def fit_surrogate(surface: Surface, roots: Floats, substitution: Floats) -> Surrogate:
-    # Even where the best length is 0, the posterior's mass lies about this far out.
-    roots = np.maximum(roots, _deviation(surface))
+    means, deviations = _short_branch_moments(surface, roots, substitution)
+    roots = np.maximum(roots, means)
     expansion = _Expansion(
-        *_length_derivatives(surface, roots, substitution),
+        *_length_derivatives(surface, roots, substitution, deviations),
         *_substitution_derivatives(surface, roots, substitution),
     )
     return _assemble(surface, roots, substitution, expansion)

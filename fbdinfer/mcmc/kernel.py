@@ -18,7 +18,7 @@ from fbdinfer.mcmc.sequence_term import (
 from fbdinfer.mcmc.surrogate import sheared
 from fbdinfer.model.state import DPP
 
-_MOVE_ACCEPTANCE, _EXCURSION_ACCEPTANCE = 0.3, 0.45
+_MOVE_ACCEPTANCE, _EXCURSION_ACCEPTANCE = 0.3, 0.3
 _LARGEST_STEP, _SMALLEST_STEP = 8.0, 1e-8
 _EXACT_SHARE, _SUBSTITUTION_SHARE = 0.125, 0.2  # of iterations that have such moves
 

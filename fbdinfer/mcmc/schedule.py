@@ -39,7 +39,7 @@ _FIRST_STEPS = defaultdict(
     },
 )
 _NODES_PER_GLOBAL_ROUND = 64
-_PATTERNS_PER_STEP = 16  # the likelihood prunes about this many entries in the time of one move
+_ENTRIES_PER_STEP = 24  # the likelihood prunes about this many entries in the time of one move
 
 
 def _local_entries(model: Model, groups: Groups) -> Iterator[tuple[int, Entry]]:
@@ -115,7 +115,8 @@ def build_schedule(model: Model, patterns: Patterns, heights: Floats, counts: Fl
         chosen = [index for index, (move, _) in enumerate(entries) if move in moves]
         return Cycle(size=len(chosen), entries=np.array(chosen, dtype=np.int32))
 
-    likelihood_cost = int(patterns.starts[-1]) // _PATTERNS_PER_STEP
+    entries_per_step = _ENTRIES_PER_STEP * (1 + model.internal_count / 100)
+    likelihood_cost = patterns.starts[-1] / entries_per_step
     return Schedule(
         moves=np.array([move for move, _ in entries], dtype=np.int32),
         targets=np.array([target for _, target in entries], dtype=np.int32),
@@ -125,7 +126,7 @@ def build_schedule(model: Model, patterns: Patterns, heights: Floats, counts: Fl
         free=cycle(set(Move) - _SUBSTITUTION - _CHANGE_LENGTHS),
         local=cycle(_CHANGE_LENGTHS),
         substitution=cycle(_SUBSTITUTION),
-        steps_per_iteration=int(np.clip(2 * likelihood_cost, 4 * sweep_size, 20 * sweep_size)),
+        steps_per_iteration=int(np.clip(1.5 * likelihood_cost, 2 * sweep_size, 8 * sweep_size)),
     )
 
 

@@ -24,7 +24,7 @@ Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 _WARM_UP = {APPROACH: 30, TUNE: 60}  # iterations for a small tree
 _MOST_REFITS = 4
-_GOOD_ACCEPTANCE = 0.6
+_GOOD_ACCEPTANCE = 0.65
 # The shortest interval among few draws is too short, however independent they are.
 _FEWEST_DRAWS = 1000
 _DRAWS_PER_ESS = 4
