@@ -40,6 +40,7 @@ class Samples:
     sampled_ancestor: NDArray[np.bool_]  # [chain, draw, fossil]
     thinning: int  # iterations between draws
     stop: Stop
+    age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, if already computed
 
     @property
     def converged(self) -> bool:

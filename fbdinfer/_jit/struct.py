@@ -49,45 +49,62 @@ def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
     return raw[start : start + size_in_bytes].view(dtype)
 
 
+class _Field:
+    """Writes through to the record's words. Python reads an array or a record from `__dict__`."""
+
+    def __init__(self, name: str, kind: types.Type, offset: int) -> None:
+        self.name, self.offset = name, offset
+        self.dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.CPointer) else None
+
+    def __set__(self, record: "Struct", value: Any) -> None:
+        if self.dtype is None:
+            record._words[self.offset] = value._address
+        else:
+            value = np.ascontiguousarray(value, dtype=self.dtype).reshape(-1)
+            record._words[self.offset : self.offset + 2] = value.ctypes.data, value.nbytes
+        record.__dict__[self.name] = value
+
+
+class _NumberField:
+    def __init__(self, kind: types.Type, offset: int) -> None:
+        self.view, self.offset = "_reals" if kind == types.float64 else "_words", offset
+
+    def __get__(self, record: "Struct | None", owner: type) -> Any:
+        return self if record is None else record.__dict__[self.view][self.offset]
+
+    def __set__(self, record: "Struct", value: float) -> None:
+        record.__dict__[self.view][self.offset] = value
+
+
 @dataclass_transform(kw_only_default=True)
 class Struct:
     """Fields are annotated as float, int, bool, a one-dimensional array or another Struct."""
 
     _numba_type_: ClassVar[_StructType]
+    _defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls)
         fields = {name: _numba_type(hints[name]) for name in cls.__annotations__}
         cls._numba_type_ = _StructType(cls.__name__, fields)
+        cls._defaults = {name: value for name, value in vars(cls).items() if name in fields}
+        for name, kind in fields.items():
+            offset = cls._numba_type_.offsets[name]
+            is_number = isinstance(kind, types.Number)
+            setattr(
+                cls, name, _NumberField(kind, offset) if is_number else _Field(name, kind, offset)
+            )
 
     def __init__(self, **values: Any) -> None:
-        fields = self._numba_type_.fields
+        values = self._defaults | values
+        if wrong := values.keys() ^ self._numba_type_.fields.keys():
+            raise TypeError(f"{type(self).__name__}: missing or unknown fields {sorted(wrong)}")
         # The spare cache line keeps two threads' records apart.
-        words = zeros(2 * len(fields) + _CACHE_LINE // 8, np.int64)
-        self.__dict__.update(_words=words, _address=words.ctypes.data)
-        for name in fields:
-            setattr(self, name, values.pop(name) if name in values else getattr(type(self), name))
-        if values:
-            raise TypeError(f"{type(self).__name__} has no field {next(iter(values))}")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        kind, offset = self._numba_type_.fields[name], self._numba_type_.offsets[name]
-        if isinstance(kind, types.Number):
-            self._words.view(kind.name)[offset] = value
-            return
-        if isinstance(kind, types.CPointer):
-            value = np.ascontiguousarray(value, dtype=kind.dtype.name).reshape(-1)
-            self._words[offset : offset + 2] = value.ctypes.data, value.nbytes
-        else:
-            self._words[offset] = value._address
-        self.__dict__[name] = value
-
-    def __getattribute__(self, name: str) -> Any:
-        layout = type(self)._numba_type_
-        kind = layout.fields.get(name)
-        if isinstance(kind, types.Number):
-            return self._words.view(kind.name)[layout.offsets[name]]
-        return object.__getattribute__(self, name)
+        self._words = zeros(2 * len(values) + _CACHE_LINE // 8, np.int64)
+        self._reals = self._words.view(np.float64)
+        self._address = self._words.ctypes.data
+        for name, value in values.items():
+            setattr(self, name, value)
 
 
 Record = TypeVar("Record", bound=Struct)

@@ -1,5 +1,6 @@
 """Summaries of draws shaped [chain, draw, quantity], one value for each quantity."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ def _library() -> Any:
 
 def quick_ess(draws: Floats) -> Floats:
     """A cheap forecast of `bulk_ess`, for deciding when that is worth computing."""
+    from scipy.fft import next_fast_len
+
     chains, length, _ = draws.shape
     centred = np.ascontiguousarray((draws - draws.mean(axis=(0, 1))).transpose(2, 0, 1))
-    size = 1 << (length + length // 4).bit_length()
+    size = next_fast_len(length + length // 4 + 2, real=True)
     power = np.abs(np.fft.rfft(centred, size)) ** 2
     covariance = np.fft.irfft(power.sum(axis=1), size)[:, : max(length // 8, 1) * 2]
     pairs = (covariance[:, ::2] + covariance[:, 1::2]) / covariance[:, :1]
@@ -32,12 +35,37 @@ def bulk_ess(draws: Floats) -> Floats:
     return np.asarray(_library().ess(draws, chain_axis=0, draw_axis=1, method="bulk"))
 
 
+def _halves(draws: Floats) -> Floats:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def quick_rhat(draws: Floats) -> Floats:
+    """A cheap forecast of `rhat`."""
+    halves = _halves(draws)
+    between, within = (
+        halves.mean(axis=1).var(axis=0, ddof=1),
+        halves.var(axis=1, ddof=1).mean(axis=0),
+    )
+    return np.asarray(np.sqrt(1 - 1 / halves.shape[1] + between / within))
+
+
 def rhat(draws: Floats) -> Floats:
     """Rank-normalised split R-hat. A single chain is compared in quarters."""
     if len(draws) == 1:
-        half = draws.shape[1] // 2
-        draws = np.stack([draws[0, :half], draws[0, half : 2 * half]])
+        draws = _halves(draws)
     return np.asarray(_library().rhat(draws, chain_axis=0, draw_axis=1, method="rank"))
+
+
+def where_varying(diagnostic: Callable[[Floats], Floats], draws: Floats) -> Floats:
+    """A constant has no ESS or R-hat, and gets NaN."""
+    varies = np.ptp(draws, axis=(0, 1)) > 0
+    result = np.full(draws.shape[2], np.nan)
+    if varies.any():
+        # A quantity that is constant within each chain divides by a variance of zero.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            result[varies] = diagnostic(draws[..., varies])
+    return result
 
 
 def hpd(draws: Floats) -> Floats:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from fbdinfer.mcmc.stages import SAMPLE, Course, Mapper
 from fbdinfer.mcmc.start import check_feasible
 from fbdinfer.model.build import build_model
 
-_SLICE_SECONDS = 0.25
+_SLICE_SECONDS, _ESTIMATE_SECONDS = 0.25, 2.0
 _CHECKPOINT_SECONDS, _CHECKPOINT_COST = 5.0, 0.02
 _FEWEST_DRAWS = 4
 
@@ -36,7 +37,8 @@ class _Watch:
     """Knows when to stop. A first Ctrl-C asks for that; a second one acts as usual."""
 
     def __init__(self, max_time: float | None) -> None:
-        self._deadline = time.monotonic() + (math.inf if max_time is None else max_time)
+        self.started = time.monotonic()
+        self._deadline = self.started + (math.inf if max_time is None else max_time)
         self._interrupted = False
 
     def check(self) -> None:
@@ -107,6 +109,7 @@ def _drive(
     course: Course, mapper: Mapper, watch: _Watch, saver: _Saver, report: Callable[[Progress], None]
 ) -> Stop:
     slice_size, cap = 1, course.settings.max_iterations or math.inf
+    estimate_due = time.monotonic() + _ESTIMATE_SECONDS
     while True:
         position = course.position
         if position.iteration >= position.goal:
@@ -123,6 +126,9 @@ def _drive(
         pace = (position.iteration - before) / max(time.monotonic() - began, 1e-6)
         slice_size = max(1, min(int(pace * _SLICE_SECONDS), 30 * slice_size))
         saver.save_if_due(course)
+        if position.stage == SAMPLE and began > estimate_due and course.draws.shape[1] >= 20:
+            course.estimate_ess()  # for the display alone
+            estimate_due = began + max(_ESTIMATE_SECONDS, 0.2 * (began - watch.started))
         report(_progress(course, pace, watch))
 
 
@@ -167,4 +173,5 @@ def sample(
             course = Course(build_chains(model, sequences, settings), sequences, settings)
         while course.draws.shape[1] < _FEWEST_DRAWS:
             course.advance(1, mapper)
-    return unpack(dataset, model, course.kept_draws, course.position.thinning, stop)
+    samples = unpack(dataset, model, course.kept_draws, course.position.thinning, stop)
+    return replace(samples, age_diagnostics=course.age_diagnostics)

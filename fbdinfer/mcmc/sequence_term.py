@@ -167,7 +167,12 @@ def _keep_surrogate_change(term: SequenceTerm) -> None:
 
 @jit
 def settle(
-    term: SequenceTerm, model: Model, state: State, random: Random, log_ratio: float, factor: float = 1.0
+    term: SequenceTerm,
+    model: Model,
+    state: State,
+    random: Random,
+    log_ratio: float,
+    factor: float = 1.0,
 ) -> bool:
     """Decide on a move, given its ratio without the sequences. A refusal restores the lengths."""
     mode = term.mode if term.staged_count > 0 and log_ratio > -math.inf else IGNORED

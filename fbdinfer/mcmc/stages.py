@@ -18,16 +18,18 @@ from fbdinfer.mcmc.draws import Rows, advance, branch_rates, columns
 from fbdinfer.mcmc.fit import fit_surrogate
 from fbdinfer.mcmc.sampler import Sequences
 from fbdinfer.mcmc.surrogate import Surrogate
+from fbdinfer.model.distributions import FIXED
 
 Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
 
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
-_WARM_UP = {APPROACH: 30, TUNE: 60}  # iterations for a small tree
+_WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
 _MOST_REFITS = 4
 _GOOD_ACCEPTANCE = 0.65
 # The shortest interval among few draws is too short, however independent they are.
-_FEWEST_DRAWS = 1000
-_DRAWS_PER_ESS = 4
+_FEWEST_DRAWS = 1500
+# Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
+_MANY_DRAWS, _DRAWS_PER_ESS = 4000, 3.0
 _DISCARDED = 1 / 16  # of the draws, so that what is left of the start fades as a run grows
 
 
@@ -50,8 +52,7 @@ class Course:
         self.position = Position()
         self.least_ess = self.greatest_rhat = math.nan
         self.iterations_needed = 0.0  # a forecast
-        draws = _DRAWS_PER_ESS * max(settings.ess, _FEWEST_DRAWS)
-        self._capacity = 2 * math.ceil(max(draws / len(chains), 100) / 2)
+        self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, once converged
         self._rows = np.empty((len(chains), 0, self.columns["sampled_ancestor"].stop))
         self.begin(APPROACH)
 
@@ -70,8 +71,7 @@ class Course:
 
     def begin(self, stage: str) -> None:
         if stage == SAMPLE:
-            wanted = max(self.settings.ess, _FEWEST_DRAWS) / (1 - _DISCARDED)
-            goal = max(math.ceil(wanted / len(self.chains)), 50)
+            goal = math.ceil(max(_FEWEST_DRAWS / len(self.chains), 50) / (1 - _DISCARDED))
         else:
             goal = round(_WARM_UP[stage] * max(1.0, math.sqrt(self.model.internal_count / 25)))
         self.position = Position(stage, 0, goal, 1, self.position.refits)
@@ -85,17 +85,11 @@ class Course:
                 tuning.excursion_length = chain.schedule.steps_per_iteration
 
     def advance(self, iterations: int, mapper: Mapper = map) -> None:
-        """Run every chain for this many iterations, or fewer if the draws fill up first."""
         position = self.position
-        if position.iteration >= self._capacity * position.thinning:
-            self.draws = self.draws[:, 1::2]
-            position.thinning *= 2
-        room = max(self._capacity * position.thinning, position.iteration + 1)
-        stop = min(position.iteration + iterations, room)
-        needed = stop // position.thinning
-        if needed > self._rows.shape[1]:
-            size = max(needed, min(self._capacity, 2 * position.goal))
-            kept, self._rows = self.draws, np.empty((len(self.chains), size, self._rows.shape[2]))
+        stop = position.iteration + iterations
+        if stop // position.thinning > self._rows.shape[1]:
+            kept, size = self.draws, max(stop, position.goal) // position.thinning
+            self._rows = np.empty((len(self.chains), size, kept.shape[2]))
             self._rows[:, : kept.shape[1]] = kept
 
         def run(index: int) -> None:
@@ -115,24 +109,46 @@ class Course:
         elif self.has_converged():
             return True
         else:
-            shortfall = 1.1 * self.settings.ess / max(self.least_ess, 1.0)
-            self.iterations_needed = position.iteration * shortfall
-            position.goal = math.ceil(position.iteration * np.clip(shortfall, 1.25, 3.0))
+            self._extend()
         return False
 
-    def has_converged(self) -> bool:
+    def estimate_ess(self) -> None:
         ages = self.kept_draws[..., self.columns["ages"]]
         ages = ages[..., np.ptp(ages, axis=(0, 1)) > 0]  # the root's age may be fixed
-        if ages.shape[2] == 0:
-            return bool(self.model.internal_count == 1)
-        self.least_ess = float(diagnostics.quick_ess(np.log(ages)).min())
-        if self.least_ess < 0.9 * self.settings.ess:
+        self.least_ess = float(diagnostics.quick_ess(np.log(ages)).min(initial=math.inf))
+        shortfall = 1.1 * self.settings.ess / max(self.least_ess, 1.0)
+        self.iterations_needed = self.position.iteration * shortfall
+
+    def has_converged(self) -> bool:
+        self.estimate_ess()
+        if self.least_ess < 0.95 * self.settings.ess:
             return False
-        self.least_ess = float(diagnostics.bulk_ess(ages).min())
+        ages = self.kept_draws[..., self.columns["ages"]]
+        free = slice(int(self.model.top == 0 and self.model.root_prior.family == FIXED), None)
+        if np.any(np.ptp(ages[..., free], axis=(0, 1)) == 0):
+            return False
+        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages[..., free])).max(initial=1.0))
+        if self.greatest_rhat > diagnostics.RHAT_LIMIT:
+            return False
+        rhat = diagnostics.where_varying(diagnostics.rhat, ages)
+        self.greatest_rhat = float(rhat[free].max(initial=1.0))
+        if not self.greatest_rhat <= diagnostics.RHAT_LIMIT:
+            return False
+        ess = diagnostics.where_varying(diagnostics.bulk_ess, ages)
+        self.least_ess = float(ess[free].min(initial=math.inf))
         if not self.least_ess >= self.settings.ess:
             return False
-        self.greatest_rhat = float(diagnostics.rhat(ages).max())
-        return self.greatest_rhat <= diagnostics.RHAT_LIMIT
+        self.age_diagnostics = ess, rhat
+        return True
+
+    def _extend(self) -> None:
+        position = self.position
+        growth = float(np.clip(self.iterations_needed / position.iteration, 1.4, 3.0))
+        position.goal = math.ceil(position.iteration * growth)
+        most = max(_MANY_DRAWS, 100 * len(self.chains), _DRAWS_PER_ESS * growth * self.least_ess)
+        while len(self.chains) * position.goal / position.thinning > most:
+            self.draws = self.draws[:, 1::2]
+            position.thinning *= 2
 
     def use_surrogate(self, surrogate: Surrogate) -> None:
         for chain in self.chains:

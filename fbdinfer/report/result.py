@@ -17,7 +17,7 @@ from fbdinfer.report.cautions import time_scale_cautions
 from fbdinfer.report.files import check_destination, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
-from fbdinfer.report.tsv import to_tsv
+from fbdinfer.report.tsv import numbers_to_tsv, to_tsv
 
 
 class Result:
@@ -107,7 +107,7 @@ class Result:
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
             "parameters.tsv": to_tsv(self._parameters),
-            "trace.log": to_tsv(tables.trace_table(self._samples), digits=10),
+            "trace.log": numbers_to_tsv(tables.trace_table(self._samples)),
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
             "run.json": run_record(
                 self._settings, self._samples, self._ages, self._provenance, self.warnings

@@ -5,17 +5,12 @@ import pandas as pd
 
 from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._samples import Floats, Samples
-from fbdinfer.mcmc.diagnostics import bulk_ess, hpd, rhat
+from fbdinfer.mcmc.diagnostics import bulk_ess, hpd, rhat, where_varying
 
 
-def summarise(draws: Floats) -> dict[str, Floats]:
-    """Columns that describe draws [chain, draw, quantity]. A constant has no ESS or R-hat."""
-    varies = np.ptp(draws, axis=(0, 1)) > 0
-    ess, rhats = np.full((2, draws.shape[2]), np.nan)
-    if varies.any():
-        # A quantity that is constant within each chain divides by a variance of zero.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ess[varies], rhats[varies] = bulk_ess(draws[..., varies]), rhat(draws[..., varies])
+def summarise(draws: Floats, diagnostics: tuple[Floats, Floats] | None = None) -> dict[str, Floats]:
+    """Columns that describe draws [chain, draw, quantity], with their ESS and R-hat if known."""
+    ess, rhats = diagnostics or (where_varying(bulk_ess, draws), where_varying(rhat, draws))
     median, low, high = median_and_hpd(draws)
     return {
         "mean": draws.mean(axis=(0, 1)),
@@ -46,9 +41,8 @@ def outermost_tips(tree: Tree, nodes: np.ndarray) -> dict[str, list[str]]:
 
 def ages_table(tree: Tree, samples: Samples) -> pd.DataFrame:
     nodes = np.arange(tree.internal_count)
-    return pd.DataFrame(
-        {"node": nodes + 1, **outermost_tips(tree, nodes), **summarise(samples.ages)}
-    )
+    summary = summarise(samples.ages, samples.age_diagnostics)
+    return pd.DataFrame({"node": nodes + 1, **outermost_tips(tree, nodes), **summary})
 
 
 def parameters_table(samples: Samples) -> pd.DataFrame:

@@ -5,11 +5,17 @@ import pandas as pd
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def to_tsv(table: pd.DataFrame, digits: int = 7) -> str:
+def to_tsv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     text_columns = table.select_dtypes(exclude="number")
     inert = table.assign(**{str(name): table[name].map(_inert) for name in text_columns})
-    return inert.to_csv(sep="\t", index=False, float_format=f"%.{digits}g", lineterminator="\n")
+    return inert.to_csv(sep="\t", index=False, float_format="%.7g", lineterminator="\n")
+
+
+def numbers_to_tsv(table: pd.DataFrame) -> str:
+    """For a long table of numbers alone, which pandas writes several times more slowly."""
+    row = "\t".join(["%.10g"] * table.shape[1]) + "\n"
+    return to_tsv(table.head(0)) + "".join(row % tuple(each.tolist()) for each in table.to_numpy())
 
 
 def _inert(text: str) -> str:

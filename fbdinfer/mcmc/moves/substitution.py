@@ -75,7 +75,7 @@ def shift_substitution(chain: Chain, block: int, step: float) -> bool:
 
 @jit
 def shift_shape(chain: Chain, partition: int, step: float) -> bool:
-    """A symmetric step in log α, whose likelihood is flat once three categories are all but fixed."""
+    """A symmetric step in log α. Its likelihood is flat once three categories barely change."""
     first, stop = _begin(chain, partition)
     chain.state.substitution[first + SHAPE] += step * stride(chain.random)
     return _decide(chain, first, stop, 0.0)
