@@ -1,17 +1,13 @@
 """Simulation-based calibration (Talts et al. 2018): the truth's rank among the posterior's draws.
 
-`python -m tests.verification.calibration FOLDER [DESIGN ...]` also draws the rank plots.
-
 A data set is rejected only for what is observed, and then all its parameters are drawn again. The
 one exception is survival, on which the density is conditioned: there only the tree is drawn again.
 """
 
 import math
 import random
-import sys
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -22,7 +18,7 @@ from fbdsim.fossils import simulate_fossils
 from fbdsim.sequences import SubstitutionModel, simulate_sequences
 from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
 from tests.verification import program
-from tests.verification.monte_carlo import assert_uniform_ranks, rank_p_values
+from tests.verification.monte_carlo import rank_p_values
 from tests.verification.reference import clocks, direct, forward, sequences, tree_priors
 from tests.verification.reference.model import TIP, Draws, Model, Row
 
@@ -222,13 +218,3 @@ def plot(quantiles, title, path, bins=10):
     )
     figure.supylabel("Data sets", fontsize=9)
     figure.savefig(path, dpi=110)
-
-
-if __name__ == "__main__":
-    for key in sys.argv[2:] or DESIGNS:
-        chosen = DESIGNS[key]
-        found = ranks(chosen)
-        plot(found, chosen.label, Path(sys.argv[1]) / f"ranks-{key}.png")
-        p_values = [p for values in found.values() for p in rank_p_values(values).values()]
-        print(f"{chosen.label}: the least of {len(p_values)} p-values is {min(p_values):.2g}")
-        assert_uniform_ranks(found)

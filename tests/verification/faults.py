@@ -43,9 +43,9 @@ def increments(case):
 
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
-        "mcmc.moves.ages.scale_group",
-        "(stop - first) * log_factor",
-        "0.0",
+        "mcmc.moves.ages._node_factor_ratio",
+        "ratio *= factor",
+        "pass",
         (prior_move, "nested", "NODE_AGES"),
     ),
     "d's Jacobian dropped when all time is rescaled": Fault(

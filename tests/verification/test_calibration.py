@@ -1,4 +1,10 @@
-"""The true values' ranks among the posterior draws are uniform."""
+"""The true values' ranks among the posterior draws are uniform.
+
+If RANK_PLOTS names a folder, the long tests draw their rank plots there.
+"""
+
+import os
+from pathlib import Path
 
 import pytest
 
@@ -13,4 +19,8 @@ def test_ranks_are_uniform_on_a_few_data_sets():
 @pytest.mark.full
 @pytest.mark.parametrize("name", calibration.DESIGNS)
 def test_ranks_are_uniform(name):
-    assert_uniform_ranks(calibration.ranks(calibration.DESIGNS[name]))
+    design = calibration.DESIGNS[name]
+    ranks = calibration.ranks(design)
+    if folder := os.environ.get("RANK_PLOTS"):
+        calibration.plot(ranks, design.label, Path(folder) / f"ranks-{name}.png")
+    assert_uniform_ranks(ranks)
