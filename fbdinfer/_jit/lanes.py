@@ -68,10 +68,6 @@ def product(lanes: Lanes) -> float:
     return float(lanes.prod())
 
 
-def square_root(lanes: Lanes) -> Lanes:
-    return np.sqrt(lanes)
-
-
 def nearest_integer(lanes: Lanes) -> Lanes:
     return np.rint(lanes)
 
@@ -216,7 +212,6 @@ _define(
 _define(count, types.int64, (_MASK,), lambda b, x: b.ctpop(_as_integer(b, x)))
 _define(total, types.float64, (_LANES,), _reduction("fadd"))
 _define(product, types.float64, (_LANES,), _reduction("fmul"))
-_define(square_root, _LANES, (_LANES,), _intrinsic("sqrt"))
 _define(nearest_integer, _LANES, (_LANES,), _intrinsic("rint"))
 _define(power_of_two, _LANES, (_LANES,), _emit_power_of_two)
 

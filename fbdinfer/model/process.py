@@ -71,13 +71,6 @@ def q_ratio(process: Process, age: float, other_age: float) -> float:
 
 
 @jit
-def p0(process: Process, age: float) -> float:
-    """The chance that a lineage of this age leaves no sample, living or fossil."""
-    d, n = d_and_n(process, age)
-    return n / d
-
-
-@jit
 def log_survival(process: Process, age: float) -> float:
     """log(1 − p̂0): the chance that a lineage of this age leaves a sampled living species."""
     speed = abs(process.growth)

@@ -48,7 +48,8 @@ def refresh_substitution(chain: Chain, block: int, step: float) -> bool:
     draw from it. Hastings ratio: that Gaussian's old density over its new one."""
     term, surrogate = chain.term, chain.term.surrogate
     first, stop = _begin(chain, block)
-    size, residuals = surrogate.substitution_size, term.likelihood.coordinates
+    size = surrogate.substitution_size
+    residuals = term.likelihood.coordinates  # free until `_decide` fills it
     locate(term, chain.model, chain.state)
     for index in range(size):
         expected = surrogate.substitution_mean[index] + sheared(surrogate, index, term.offsets)

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc import fit, kernel, sampler
+from fbdinfer.mcmc.sequence_term import APPROXIMATE, surrogate_density
+from fbdinfer.mcmc.stages import SAMPLE, Course
+from fbdinfer.model.build import build_model
+from tests.fbdinfer.datasets import evolved, ladder, small_dataset
+
+
+def warmed_up(tree, partition, clock):
+    dataset = Dataset(tree, (partition,), small_dataset().fossils)
+    settings, sequences = Settings(clock=clock, chains=2), sampler.fitted_sequences(dataset)
+    chains = sampler.build_chains(build_model(dataset, settings), sequences, settings)
+    course = Course(chains, sequences, settings)
+    while course.position.stage != SAMPLE:
+        course.advance(course.position.goal)
+        course.decide()
+    return course
+
+
+def test_the_surrogate_follows_a_strict_clock_onto_data_that_have_none():
+    tree = ladder(8)
+    course = warmed_up(tree, evolved(tree, 5000, [0.01, 0.15, 0.03] * 5), "strict")
+    course.advance(300)
+    assert course.position.refits > 0
+    for chain in course.chains:
+        assert chain.tuning.excursion_length >= chain.schedule.steps_per_iteration
+        assert chain.tuning.accepted_excursions > 150
+
+
+def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
+    monkeypatch.setattr(fit, "_LARGEST_DENSE", 16)
+    monkeypatch.setattr(fit, "_BLOCK_WIDTH", 16)
+    monkeypatch.setattr(sampler, "_last_fit", {})
+    tree = ladder(22)
+    chain = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal").chains[0]
+    term = chain.term
+    assert list(np.unique(term.surrogate.block_start)) == [0, 16, 32]
+    surrogate_density(term, chain.model, chain.state)
+    before = term.offsets.copy()
+    kernel.walk(chain, chain.schedule.sweep, 5000, APPROXIMATE)
+    updated = np.concatenate([term.offsets, term.slopes, term.skews])
+    surrogate_density(term, chain.model, chain.state)
+    assert np.all((term.offsets != before)[: term.surrogate.size])
+    assert updated == pytest.approx(np.concatenate([term.offsets, term.slopes, term.skews]))

@@ -1,0 +1,53 @@
+import numba
+import numpy as np
+import pytest
+from scipy import special
+
+from fbdinfer._jit.lanes import WIDTH, load, store
+from fbdinfer._jit.struct import Floats, Struct
+from fbdinfer.mcmc.surface import Surface
+from fbdinfer.model.decay import decay, decay_lanes
+from fbdinfer.model.site_rates import set_site_rates
+from tests.fbdinfer.datasets import evolved, ladder
+
+
+class Values(Struct):
+    given: Floats
+    kept: Floats
+    lost: Floats
+
+
+@numba.njit
+def decay_all(values, size):
+    for start in range(0, size, WIDTH):
+        kept, lost = decay_lanes(load(values.given, start))
+        store(values.kept, start, kept)
+        store(values.lost, start, lost)
+
+
+def test_decay_keeps_its_precision_from_tiny_to_huge_arguments():
+    x = np.geomspace(1e-20, 690, 100 * WIDTH)
+    values = Values(given=x, kept=np.zeros_like(x), lost=np.zeros_like(x))
+    decay_all(values, len(x))
+    expected = np.array([np.exp(-x), -np.expm1(-x)])
+    np.testing.assert_allclose([values.kept, values.lost], expected, rtol=1e-15)
+    np.testing.assert_allclose(np.array([decay(each) for each in x]).T, expected, rtol=2e-14)
+
+
+@pytest.mark.parametrize("shape", [1e-6, 0.01, 0.1, 0.5, 1.0, 7.0, 140.0])
+def test_site_rates_are_the_means_of_the_gamma_quartiles(shape):
+    cuts = special.gammaincinv(shape, [0.0, 0.25, 0.5, 0.75, 1.0])
+    rates = np.zeros(4)
+    set_site_rates(rates, shape)
+    np.testing.assert_allclose(rates, 4 * np.diff(special.gammainc(shape + 1, cuts)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("tips", [2, 7, 300], ids=["two tips", "small", "rescaled"])
+def test_the_gradient_is_the_slope_of_the_likelihood(tips):
+    tree, rng = ladder(tips), np.random.default_rng(1)
+    surface = Surface(tree, [evolved(tree, 30, 0.6, seed) for seed in (1, 2)])
+    roots, substitution = rng.uniform(0.3, 0.8, surface.size), rng.normal(0, 0.5, 19)
+    for _ in range(3):
+        step = 1e-5 * rng.normal(size=surface.size)
+        rise = surface.value(roots + step, substitution) - surface.value(roots - step, substitution)
+        assert surface.slopes(roots, substitution) @ step == pytest.approx(rise / 2, rel=1e-5)
