@@ -38,7 +38,7 @@ def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, An
         result = date(*paths, clock="strict", threads=1, **options)
     ages = result.ages
     nodes = [tree.common_ancestor(a, b) for a, b in zip(ages.tip_a, ages.tip_b, strict=True)]
-    ages = ages.set_axis(nodes).loc[range(len(tree.ages))]
+    ages = ages.set_axis(nodes).loc[list(range(len(tree.ages)))]
     return {
         "status": "converged" if result.converged else "capped",
         "least_ess": float(ages.ess.min()),
