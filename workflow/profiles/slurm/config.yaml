@@ -4,6 +4,10 @@ executor: slurm
 jobs: 100
 local-cores: 2
 
+# Smaller batches than on one machine, to use more nodes. The results are the same.
+config:
+  - batch_size=5
+
 # Each rule states its own memory and run time, which grow with the attempt.
 retries: 2
 keep-going: true
