@@ -134,9 +134,12 @@ def check_moves_on_the_prior(model, count, only=()):
     check_invariance(rig, rig.table_of(draws), kernels, draws.weight)
 
 
-def check_moves_on_the_posterior(model, count, only=()):
-    """Parameters from the prior are a draw from the posterior of data simulated from them."""
-    rig = Rig(model, site_weight=SITES_PER_DRAW / model.alignments[0].shape[1])
+def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PER_DRAW):
+    """Parameters from the prior are a draw from the posterior of data simulated from them.
+
+    The surrogate is fitted to other data. The more sites those have, the more it misleads.
+    """
+    rig = Rig(model, site_weight=surrogate_sites / model.alignments[0].shape[1])
     draws, rng = prior_draws(model, count), np.random.default_rng(2)
     counts = []
     for partition in range(len(model.alignments)):
@@ -150,6 +153,10 @@ def check_moves_on_the_posterior(model, count, only=()):
     kernels["iteration"] = lambda: kernel.iterate(chain)
     counts = np.stack(counts, axis=1)
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
+
+
+def check_excursions_under_a_misleading_surrogate(model, count):
+    check_moves_on_the_posterior(model, count, only=["excursion"], surrogate_sites=300)
 
 
 def check_increments(rig, rounds):

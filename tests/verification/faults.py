@@ -33,8 +33,8 @@ def prior_move(case, move, count=1000):
     checks.check_moves_on_the_prior(PRIOR_CASES[case], count, only=[move])
 
 
-def posterior_move(case, move, count=600):
-    checks.check_moves_on_the_posterior(JOINT_CASES[case], count, only=[move])
+def misled_excursion(case):
+    checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[case], 400)
 
 
 def increments(case):
@@ -103,7 +103,7 @@ FAULTS = {
         "mcmc.kernel.excursion",
         "chain.tuning.corrected",
         "False",
-        (posterior_move, "strict", "excursion", 500),
+        (misled_excursion, "strict"),
     ),
     "other fossils' γ not updated": Fault(
         "mcmc.moves.fossils.try_attachment",

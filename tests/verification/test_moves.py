@@ -32,6 +32,12 @@ def test_each_move_on_the_likelihood_keeps_the_posterior(name, count):
     checks.check_moves_on_the_posterior(JOINT_CASES[name], count)
 
 
+@pytest.mark.parametrize("count", sizes(1000, 8000))
+@pytest.mark.parametrize("name", JOINT_CASES)
+def test_excursions_keep_the_posterior_under_a_misleading_surrogate(name, count):
+    checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[name], count)
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("name", LARGE_CASES)
 def test_the_moves_share_one_target_on_a_large_tree(name):
