@@ -15,6 +15,9 @@ _LARGEST_DENSE, _BLOCK_WIDTH = 1024, 256
 _SUBSTITUTION_STEP = 1e-3
 _LEAST_SUBSTITUTION_CURVATURE = 0.2  # the prior has about this much
 _LEAST_LENGTH_CURVATURE = 1.0
+# Of κ, in units of curvature × centre²; a Poisson count has 0.5. Below −1/8 the surrogate would
+# rise towards a length of 0, into a false peak that can trap a chain.
+_SKEW_LIMITS = (-0.1, 0.9)
 
 
 class _Expansion(NamedTuple):
@@ -155,7 +158,7 @@ def _assemble(surface: Surface, roots: Floats, substitution: Floats, at: _Expans
         centre=roots,
         linear=np.pad(at.slopes + shear.T @ at.substitution_slopes, padding),
         curvature=curvature,
-        skew=np.clip(at.skew, *np.outer([-0.9, 0.9], own_curvature * roots**2)),
+        skew=np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * roots**2)),
         skew_scale=1 / roots,
         skew_cap=4 / np.sqrt(own_curvature) / roots,
         substitution_size=len(substitution),

@@ -6,6 +6,8 @@ from fbdinfer._settings import Settings
 from fbdinfer.mcmc import fit, kernel, sampler
 from fbdinfer.mcmc.sequence_term import APPROXIMATE, surrogate_density
 from fbdinfer.mcmc.stages import SAMPLE, Course
+from fbdinfer.mcmc.surface import Surface
+from fbdinfer.mcmc.surrogate import skew_term
 from fbdinfer.model.build import build_model
 from tests.fbdinfer.datasets import evolved, ladder, small_dataset
 
@@ -46,3 +48,19 @@ def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
     surrogate_density(term, chain.model, chain.state)
     assert np.all((term.offsets != before)[: term.surrogate.size])
     assert updated == pytest.approx(np.concatenate([term.offsets, term.slopes, term.skews]))
+
+
+def test_the_surrogate_has_no_false_peak_where_a_deep_branch_vanishes():
+    """The sequences allow this branch a length of 0, and a clock has drawn it out."""
+    tree, changes = ladder(6), np.full(11, 0.5)
+    changes[3] = 0.0
+    surface = Surface(tree, [evolved(tree, 1000, changes)])
+    roots, substitution = surface.mode()
+    short = surface.coordinate[3]
+    roots[short] = 0.25
+    surrogate = fit.fit_surrogate(surface, roots, substitution)
+    curvature = surrogate.curvature[short * surrogate.block_width + short]
+    offsets = np.linspace(-0.25, 0.0, 50)
+    shape = [skew_term(surrogate, short, v) - curvature * v**2 / 2 for v in offsets]
+    assert surrogate.skew[short] < 0
+    assert np.all(np.diff(shape) > 0)
