@@ -21,11 +21,11 @@ class Schedule(Struct):
     targets: Ints
     groups: Groups
     information: Floats  # about how many substitutions each branch has
-    sweep: Cycle  # all that an excursion may do
-    free: Cycle  # those that leave the likelihood as it is
     local: Cycle  # those that change branch lengths
+    free: Cycle  # those that leave the likelihood as it is
     substitution: Cycle
-    steps_per_iteration: int
+    local_steps: int  # in an excursion of full length
+    free_steps: int
 
 
 class Tuning(Struct):

@@ -1,4 +1,4 @@
-"""One iteration of a chain: an excursion under the surrogate, then free and exact moves."""
+"""One iteration of a chain: an excursion under the surrogate, then exact and free moves."""
 
 import math
 
@@ -68,7 +68,7 @@ def excursion(chain: Chain, steps: int) -> bool:
     for coordinate in range(surrogate.size):
         offsets[coordinate] = term.offsets[coordinate]
 
-    walk(chain, chain.schedule.sweep, steps, APPROXIMATE)
+    walk(chain, chain.schedule.local, steps, APPROXIMATE)
 
     log_ratio -= surrogate_density(term, model, state)
     for coordinate in range(surrogate.size):
@@ -87,10 +87,10 @@ def excursion(chain: Chain, steps: int) -> bool:
 @jit
 def iterate(chain: Chain) -> None:
     schedule, tuning = chain.schedule, chain.tuning
-    budget = schedule.steps_per_iteration
+    budget = schedule.local_steps
     partitions = chain.term.likelihood.patterns.partition_count
     if partitions == 0:
-        walk(chain, schedule.sweep, budget, IGNORED)
+        walk(chain, schedule.local, budget, IGNORED)
     else:
         steps = min(int(tuning.excursion_length), budget)
         accepted = excursion(chain, steps)
@@ -100,11 +100,12 @@ def iterate(chain: Chain) -> None:
             tuning.excursion_length = min(max(length, 1.0), 2.0 * budget)
         tuning.excursions += 1
         tuning.accepted_excursions += int(accepted)
-        walk(chain, schedule.free, (budget - steps) // 2, IGNORED)
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.local, 1, EXACT)
         # Small partitions are far from Gaussian, so several need more attention than one.
         if tuning.adapting or partitions > 1 or uniform(chain.random) < _SUBSTITUTION_SHARE:
             walk(chain, schedule.substitution, schedule.substitution.size, EXACT)
+    # These stay outside the excursion, so that its refusal does not undo them.
+    walk(chain, schedule.free, schedule.free_steps, IGNORED)
     if chain.model.clock == DPP:
         normalise_categories(chain)

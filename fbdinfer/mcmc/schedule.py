@@ -117,16 +117,18 @@ def build_schedule(model: Model, patterns: Patterns, heights: Floats, counts: Fl
 
     entries_per_step = _ENTRIES_PER_STEP * (1 + model.internal_count / 100)
     likelihood_cost = patterns.starts[-1] / entries_per_step
+    sweeps = float(np.clip(likelihood_cost / sweep_size, 2, 6))
+    local, free = cycle(_CHANGE_LENGTHS), cycle(set(Move) - _SUBSTITUTION - _CHANGE_LENGTHS)
     return Schedule(
         moves=np.array([move for move, _ in entries], dtype=np.int32),
         targets=np.array([target for _, target in entries], dtype=np.int32),
         groups=groups,
         information=counts,
-        sweep=cycle(set(Move) - _SUBSTITUTION),
-        free=cycle(set(Move) - _SUBSTITUTION - _CHANGE_LENGTHS),
-        local=cycle(_CHANGE_LENGTHS),
+        local=local,
+        free=free,
         substitution=cycle(_SUBSTITUTION),
-        steps_per_iteration=int(np.clip(1.5 * likelihood_cost, 2 * sweep_size, 8 * sweep_size)),
+        local_steps=int(sweeps * local.size),
+        free_steps=int((sweeps + 1) * free.size),
     )
 
 
@@ -135,5 +137,5 @@ def first_tuning(schedule: Schedule) -> Tuning:
         step_sizes=np.array([_FIRST_STEPS[move] for move in schedule.moves.tolist()]),
         tries=np.zeros(len(schedule.moves)),
         acceptances=np.zeros(len(schedule.moves)),
-        excursion_length=schedule.steps_per_iteration,
+        excursion_length=schedule.local_steps,
     )

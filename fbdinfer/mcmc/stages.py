@@ -82,7 +82,7 @@ class Course:
             # The steps go on adapting to the new surroundings, but less boldly than at first.
             np.minimum(tuning.tries, 50.0, out=tuning.tries)
             if stage == APPROACH:
-                tuning.excursion_length = chain.schedule.steps_per_iteration
+                tuning.excursion_length = chain.schedule.local_steps
 
     def advance(self, iterations: int, mapper: Mapper = map) -> None:
         position = self.position
@@ -159,7 +159,7 @@ class Course:
         surface, surrogate = self.sequences.surface, self.chains[0].term.surrogate
         if not surface.partitions or self.position.refits == _MOST_REFITS:
             return False
-        budget = self.chains[0].schedule.steps_per_iteration
+        budget = self.chains[0].schedule.local_steps
         progress = [
             min(tuning.excursion_length / budget, 1.0)
             * tuning.accepted_excursions

@@ -169,9 +169,9 @@ def check_increments(rig, rounds):
     table, kept, likelihoods = rig.blank_table(rounds), rig.blank_table(rounds), []
     chain.tuning.adapting = True
     for index in range(rounds):
-        steps = int(rng.integers(1, 2 * schedule.sweep.size))
+        steps = int(rng.integers(1, 2 * schedule.local.size))
         surrogate_density(term, model, state)
-        rig.walk(schedule.sweep, steps, APPROXIMATE)
+        rig.walk(schedule.local, steps, APPROXIMATE)
         updated = term.offsets.copy(), term.slopes.copy()
         surrogate_density(term, model, state)
         assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
@@ -180,7 +180,7 @@ def check_increments(rig, rounds):
         kernel.excursion(chain, steps)
         rig.walk(schedule.local, int(rng.integers(4)), EXACT)
         rig.walk(schedule.substitution, int(rng.integers(3)), EXACT)
-        rig.walk(schedule.free, steps, IGNORED)
+        rig.walk(schedule.free, int(rng.integers(1, 2 * schedule.free.size)), IGNORED)
         rig.store(kept, index)
         likelihoods.append(term.log_exact)
         rig.refresh()

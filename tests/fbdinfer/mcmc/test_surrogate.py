@@ -29,7 +29,7 @@ def test_the_surrogate_follows_a_strict_clock_onto_data_that_have_none():
     course.advance(300)
     assert course.position.refits > 0
     for chain in course.chains:
-        assert chain.tuning.excursion_length >= chain.schedule.steps_per_iteration
+        assert chain.tuning.excursion_length >= chain.schedule.local_steps
         assert chain.tuning.accepted_excursions > 150
 
 
@@ -43,7 +43,7 @@ def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
     assert list(np.unique(term.surrogate.block_start)) == [0, 16, 32]
     surrogate_density(term, chain.model, chain.state)
     before = term.offsets.copy()
-    kernel.walk(chain, chain.schedule.sweep, 5000, APPROXIMATE)
+    kernel.walk(chain, chain.schedule.local, 5000, APPROXIMATE)
     updated = np.concatenate([term.offsets, term.slopes, term.skews])
     surrogate_density(term, chain.model, chain.state)
     assert np.all((term.offsets != before)[: term.surrogate.size])
