@@ -1,9 +1,10 @@
-"""Fit the surrogate to the exact likelihood's derivatives at one point."""
+"""Fit the surrogate to the exact likelihood's derivatives."""
 
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.struct import Floats, clone
@@ -40,6 +41,11 @@ def _deviation(surface: Surface) -> float:
     return 0.5 / np.sqrt(max(surface.sites, 1.0))
 
 
+def _is_short(surface: Surface, roots: Floats) -> NDArray[np.bool_]:
+    """Whether a branch expects fewer than four substitutions."""
+    return roots < 4 * _deviation(surface)
+
+
 def _substitution_blocks(surface: Surface, size: int) -> list[range]:
     starts = [PER_PARTITION * index for index in range(len(surface.partitions) + 1)]
     return [
@@ -59,7 +65,7 @@ def _short_branch_moments(
     unit = _deviation(surface)
     means, deviations = np.zeros(surface.size), np.full(surface.size, unit)
     grid = unit * np.arange(0.5, 9.0)
-    for short in np.flatnonzero(roots < 4 * unit):
+    for short in np.flatnonzero(_is_short(surface, roots)):
         moved, logs = roots.copy(), np.zeros(len(grid))
         for index, root in enumerate(grid):
             moved[short] = root
@@ -178,6 +184,40 @@ def fit_surrogate(surface: Surface, roots: Floats, substitution: Floats) -> Surr
         *_substitution_derivatives(surface, roots, substitution),
     )
     return _assemble(surface, roots, substitution, expansion)
+
+
+def _surrogate_slopes(surrogate: Surrogate, roots: Floats) -> Floats:
+    """The gradient of log S."""
+    size, width = surrogate.size, surrogate.block_width
+    offsets = np.pad(roots - surrogate.centre, (0, surrogate.padded_size - size))
+    own_block = offsets.reshape(-1, width)[np.arange(size) // width]
+    pull = np.sum(surrogate.curvature.reshape(size, width) * own_block, axis=1)
+    x = offsets[:size] * surrogate.skew_scale
+    skew = np.where(x < surrogate.skew_cap, _skew_slope(x), 0.0)
+    return surrogate.linear[:size] - pull + surrogate.skew * surrogate.skew_scale * skew
+
+
+def tilt_surrogate(
+    surface: Surface, surrogate: Surrogate, roots: Floats, substitution: Floats
+) -> Surrogate:
+    """Remove the gradient's median error over some draws, given as [draw, coordinate].
+
+    Each third derivative that the surrogate lacks is small, but over a posterior in many
+    dimensions they add up to a slope, which is most of its error. Short branches are left alone:
+    their gradients have heavy tails.
+    """
+    shear = surrogate.shear.reshape(surrogate.substitution_size, -1)[:, : surrogate.size]
+    errors = [
+        surface.slopes(*draw)
+        + surface.substitution_slopes(*draw) @ shear
+        - _surrogate_slopes(surrogate, draw[0])
+        for draw in zip(roots, substitution, strict=True)
+    ]
+    tilted = clone(surrogate)
+    tilt = np.median(errors, axis=0)
+    usable = np.isfinite(tilt) & ~_is_short(surface, surrogate.centre)
+    tilted.linear[: surrogate.size] += np.where(usable, tilt, 0.0)
+    return tilted
 
 
 def rough_surrogate(surface: Surface) -> Surrogate:

@@ -5,7 +5,7 @@ they may be free to move much further. So beside the single nodes there are clus
 joining nodes across the relatively shortest branches first, and whole subtrees.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -15,6 +15,7 @@ from fbdinfer.model.state import AUTOCORRELATED, Model
 
 _GROWTH = 1.5  # a set is kept if it is this much larger than those in it, which bounds the total
 _LOOSE = 0.3  # a branch longer than this share of its parent's height does not tie its ends
+_LONG_STEM = 0.5  # by the same measure; the clade below such a branch gets a set, whatever its size
 
 
 class Lists(Struct):
@@ -59,12 +60,12 @@ def _merge_along(parents: list[int], branches: Iterable[int], nodes: int) -> lis
     return kept
 
 
-def _subtrees(children: list[list[int]], nodes: int) -> list[list[int]]:
+def _subtrees(children: list[list[int]], nodes: int, wanted: Container[int]) -> list[list[int]]:
     sizes, largest_kept, kept = [0] * (2 * nodes + 1), [1] * (2 * nodes + 1), []
     for node in reversed(range(nodes)):
         sizes[node] = 1 + sum(sizes[child] for child in children[node])
         largest_kept[node] = max(largest_kept[child] for child in children[node])
-        if sizes[node] >= 2 * _GROWTH * largest_kept[node] or node == 0:
+        if sizes[node] >= 2 * _GROWTH * largest_kept[node] or node in wanted:
             kept.append(list(range(node, node + sizes[node])))
             largest_kept[node] = sizes[node]
     return kept
@@ -77,7 +78,8 @@ def build_groups(model: Model, heights: Floats) -> Groups:
     looseness = {node: 1 - heights[node] / heights[parents[node]] for node in range(1, internal)}
     tight = sorted((n for n in looseness if looseness[n] < _LOOSE), key=looseness.__getitem__)
     sets = [[node] for node in range(internal)]
-    sets += _merge_along(parents, tight, internal) + _subtrees(children, internal)
+    free_clades = {0} | {node for node in looseness if looseness[node] > _LONG_STEM}
+    sets += _merge_along(parents, tight, internal) + _subtrees(children, internal, free_clades)
     if model.top != 0:
         sets += [[model.top], *([*nodes, model.top] for nodes in sets if nodes[0] == 0)]
     groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in sets))

@@ -15,7 +15,7 @@ from fbdinfer._settings import Settings
 from fbdinfer.mcmc import diagnostics
 from fbdinfer.mcmc.chain import Chain
 from fbdinfer.mcmc.draws import Rows, advance, branch_rates, columns
-from fbdinfer.mcmc.fit import fit_surrogate
+from fbdinfer.mcmc.fit import fit_surrogate, tilt_surrogate
 from fbdinfer.mcmc.sampler import Sequences
 from fbdinfer.mcmc.surrogate import Surrogate
 from fbdinfer.model.distributions import FIXED
@@ -26,6 +26,7 @@ APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 _WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
 _MOST_REFITS = 4
 _GOOD_ACCEPTANCE = 0.65
+_TILT_DRAWS = 24
 # The shortest interval among few draws is too short, however independent they are.
 _FEWEST_DRAWS = 1500
 # Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
@@ -103,6 +104,7 @@ class Course:
         """At the goal: say whether the run has converged, or else set the next goal."""
         position = self.position
         if position.stage == APPROACH:
+            self._tilt()
             self.begin(TUNE)
         elif position.stage == TUNE:
             self.begin(APPROACH if self._recentre() else SAMPLE)
@@ -154,6 +156,25 @@ class Course:
         for chain in self.chains:
             chain.term.surrogate = surrogate
 
+    def _late_draws(self) -> tuple[Floats, Floats]:
+        """Unrooted lengths and substitution coordinates, over the second half of this stage."""
+        model, coordinate = self.model, self.sequences.surface.coordinate
+        late = np.concatenate(self.draws[:, self.draws.shape[1] // 2 :])
+        ages = np.zeros((len(late), model.node_count + 1))
+        ages[:, : model.internal_count] = late[:, self.columns["ages"]]
+        durations = ages[:, model.parents[:-1]] - ages[:, :-1]
+        rooted = durations * branch_rates(model, self.columns, late)
+        lengths = np.array([np.bincount(coordinate[1:], each[1:]) for each in rooted], dtype=float)
+        return lengths, late[:, self.columns["substitution"]]
+
+    def _tilt(self) -> None:
+        surface, surrogate = self.sequences.surface, self.chains[0].term.surrogate
+        if surface.partitions:
+            lengths, substitution = self._late_draws()
+            chosen = np.linspace(0, len(lengths) - 1, _TILT_DRAWS).astype(int)
+            roots = np.sqrt(lengths[chosen])
+            self.use_surrogate(tilt_surrogate(surface, surrogate, roots, substitution[chosen]))
+
     def _recentre(self) -> bool:
         """Fit the surrogate again where the chains are, if it serves badly and is far from them."""
         surface, surrogate = self.sequences.surface, self.chains[0].term.surrogate
@@ -168,15 +189,10 @@ class Course:
         ]
         if np.mean(progress) > _GOOD_ACCEPTANCE:
             return False
-        late = self.draws[:, self.draws.shape[1] // 2 :]
-        ages = np.zeros((*late.shape[:2], self.model.node_count + 1))
-        ages[..., : self.model.internal_count] = late[..., self.columns["ages"]]
-        durations = ages[..., self.model.parents[:-1]] - ages[..., :-1]
-        lengths = (durations * branch_rates(self.model, self.columns, late)).mean(axis=(0, 1))
-        roots = np.sqrt(np.bincount(surface.coordinate[1:], lengths[1:]))
+        lengths, substitution = (each.mean(axis=0) for each in self._late_draws())
+        roots = np.sqrt(lengths)
         if 4 * surface.sites * np.mean((roots - surrogate.centre) ** 2) < 1.0:
             return False
-        substitution = late[..., self.columns["substitution"]].mean(axis=(0, 1))
         self.use_surrogate(fit_surrogate(surface, roots, substitution))
         self.position.refits += 1
         return True

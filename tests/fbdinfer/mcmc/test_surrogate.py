@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._dataset import Dataset
+from fbdinfer._jit.struct import clone
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import fit, kernel, sampler
 from fbdinfer.mcmc.sequence_term import APPROXIMATE, surrogate_density
@@ -48,6 +49,41 @@ def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
     surrogate_density(term, chain.model, chain.state)
     assert np.all((term.offsets != before)[: term.surrogate.size])
     assert updated == pytest.approx(np.concatenate([term.offsets, term.slopes, term.skews]))
+
+
+@pytest.mark.parametrize("largest_dense", [16, 1024])
+def test_a_tilt_finds_a_slope_that_was_added(monkeypatch, largest_dense):
+    monkeypatch.setattr(fit, "_LARGEST_DENSE", largest_dense)
+    monkeypatch.setattr(fit, "_BLOCK_WIDTH", 16)
+    tree = ladder(22)
+    surface = Surface(tree, [evolved(tree, 2000, 0.03)])
+    fitted = fit.fit_surrogate(surface, *surface.mode())
+    spoiled = clone(fitted)
+    spoiled.linear[: fitted.size] += 50.0
+    at_centre = fitted.centre[None], fitted.substitution_mean[None]
+    tilted = fit.tilt_surrogate(surface, spoiled, *at_centre)
+    assert tilted.linear == pytest.approx(fitted.linear, abs=0.5)
+    assert spoiled.linear[0] == fitted.linear[0] + 50.0
+
+
+@pytest.mark.parametrize("largest_dense", [16, 1024])
+def test_the_tilt_uses_the_gradient_of_the_compiled_surrogate(monkeypatch, largest_dense):
+    monkeypatch.setattr(fit, "_LARGEST_DENSE", largest_dense)
+    monkeypatch.setattr(fit, "_BLOCK_WIDTH", 16)
+    monkeypatch.setattr(sampler, "_last_fit", {})
+    tree = ladder(22)
+    chain = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal").chains[0]
+    surrogate = chain.term.surrogate
+    surface = Surface(tree, [])
+
+    def density(roots):
+        chain.state.lengths[1:43] = surface.lengths(roots)[1:]
+        return surrogate_density(chain.term, chain.model, chain.state)
+
+    roots = surrogate.centre * np.random.default_rng(1).uniform(0.5, 2.0, surrogate.size)
+    shifts = 1e-6 * np.eye(surrogate.size)
+    expected = [(density(roots + shift) - density(roots - shift)) / 2e-6 for shift in shifts]
+    assert fit._surrogate_slopes(surrogate, roots) == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_surrogate_has_no_false_peak_where_a_deep_branch_vanishes():
