@@ -1,7 +1,6 @@
 """The measure: the least bulk ESS over node ages, and a whole process's CPU time."""
 
 import os
-import resource
 import signal
 import subprocess
 import time
@@ -33,18 +32,18 @@ class Usage:
 def run(command, folder, *, accept=(0,), cpu_limit=None, environment=None):
     """Run a command in a folder, with its output in log.txt. At `cpu_limit` it is killed."""
     log = folder / "log.txt"
+    # The limit must be in place before a wrapping script, such as Debian's mcmctree, can fork.
+    limited = ["sh", "-c", f'ulimit -t {cpu_limit} && exec "$@"', "sh"] if cpu_limit else []
     with log.open("w") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
-            [str(word) for word in command],
+            [*limited, *map(str, command)],
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
             env=os.environ | ONE_THREAD | (environment or {}),
         )
-        if cpu_limit is not None:
-            resource.prlimit(process.pid, resource.RLIMIT_CPU, (cpu_limit, cpu_limit))
         _, status, usage = os.wait4(process.pid, 0)
         wall_seconds = time.perf_counter() - start
     process.returncode = os.waitstatus_to_exitcode(status)

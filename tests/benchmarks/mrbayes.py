@@ -36,11 +36,11 @@ def _script(replicate, tree):
     fossils = {name: age for node in tree for name, age in node.fossils.items()}
     sites = len(sequences[root.tips[0]])
     rows = sequences | dict.fromkeys(fossils, "?" * sites)
+    # Partial constraints are nearer to our model, but for some trees it finds no start under them.
     constraints = {}
     for node in tree.preorder_internal_node_iter(exclude_seed_node=True):
         inside = [*node.tips, *(name for below in node.preorder_iter() for name in below.fossils)]
-        outside = [tip for tip in root.tips if tip not in node.tips]
-        constraints[f"c{len(constraints)}"] = f"{' '.join(inside)} : {' '.join(outside)}"
+        constraints[f"c{len(constraints)}"] = " ".join(inside)
     truth = pd.read_csv(replicate.folder / "true_parameters.tsv", sep="\t", index_col=0).value
     statements = [
         "begin data",
@@ -54,7 +54,7 @@ def _script(replicate, tree):
         "begin mrbayes",
         f"set autoclose=yes nowarn=yes seed={replicate.seed} swapseed={replicate.seed}",
         "lset nst=6 rates=gamma ngammacat=4",
-        *(f"constraint {name} partial = {taxa}" for name, taxa in constraints.items()),
+        *(f"constraint {name} hard = {taxa}" for name, taxa in constraints.items()),
         *(f"calibrate {name} = fixed({age:.9f})" for name, age in fossils.items()),
         f"prset topologypr=constraints({','.join(constraints)})",
         "prset brlenspr=clock:fossilization samplestrat=random sampleprob=1 nodeagepr=calibrated",

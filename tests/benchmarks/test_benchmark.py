@@ -49,6 +49,11 @@ def test_a_failed_command_is_an_error(tmp_path):
         measure.run([sys.executable, "-c", "raise SystemExit(5)"], tmp_path)
 
 
+def test_the_cpu_limit_reaches_a_program_that_a_script_starts(tmp_path):
+    measure.run(["sh", "-c", "sh -c 'ulimit -t'; true"], tmp_path, cpu_limit=7)
+    assert (tmp_path / "log.txt").read_text() == "7\n"
+
+
 def test_a_missing_peer_is_skipped_and_finished_runs_are_kept(tmp_path, monkeypatch):
     seeds = []
 
