@@ -7,6 +7,7 @@ from scipy import stats
 
 from fbdinfer.mcmc import kernel
 from fbdinfer.mcmc.sequence_term import APPROXIMATE, EXACT, IGNORED, surrogate_density
+from fbdinfer.model.likelihood import blank_likelihood, log_likelihood
 from fbdinfer.model.prior import log_prior
 from tests.verification import program
 from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
@@ -192,6 +193,17 @@ def check_increments(rig, rounds):
     expected = expected_log_exact(rig.model, rig.draws_of(table))
     assert_close(likelihoods, expected, 1e-8, "likelihood × substitution prior")
     return table
+
+
+def check_cached_partials(rig):
+    """Change each branch alone. In a chain, a move on the substitution model can hide staleness."""
+    rig.refresh()
+    cached = rig.chain.term.likelihood
+    for branch in range(1, cached.patterns.node_count):
+        cached.lengths[branch] *= 1.5
+        fresh = blank_likelihood(cached.patterns)
+        fresh.lengths[:], fresh.coordinates[:] = cached.lengths, cached.coordinates
+        assert_close(log_likelihood(cached), log_likelihood(fresh), 1e-10, f"branch {branch}")
 
 
 def expected_log_exact(model, draws, precision=float):

@@ -41,6 +41,10 @@ def increments(case):
     checks.check_increments(Rig(LARGE_CASES[case], fit=False), 5)
 
 
+def cached_partials(case):
+    checks.check_cached_partials(Rig(LARGE_CASES[case], fit=False))
+
+
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
         "mcmc.moves.ages._node_factor_ratio",
@@ -115,7 +119,7 @@ FAULTS = {
         "model.likelihood.partition_log_likelihood",
         "stale[patterns.left[node]] + stale[patterns.right[node]]",
         "stale[patterns.left[node]]",
-        (increments, "hyperprior-strict"),
+        (cached_partials, "hyperprior-strict"),
     ),
 }
 

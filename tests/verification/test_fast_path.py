@@ -73,3 +73,4 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
 def test_increments_and_caches_equal_a_fresh_computation(name, rounds):
     rig = Rig(LARGE_CASES[name])
     checks.check_density(rig, checks.check_increments(rig, rounds))
+    checks.check_cached_partials(rig)
