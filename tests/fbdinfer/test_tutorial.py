@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 TUTORIAL = Path(__file__).parents[2].joinpath("docs/tutorial.md").read_text(encoding="utf-8")
-NUMBER = r"\d[\d,]*(?:\.\d+)?"
+NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?"
 
 
 def blocks(language):
