@@ -259,10 +259,11 @@ def test_after_sigkill_resume_ends_as_an_unbroken_run_does(run, transcript):
     run(f"{LONG} --out killed --resume --max-iterations 1")  # to learn how far it had come
     reached = record("killed")
     assert reached["draws_per_chain"] > 10
-    goal = f"--max-iterations {reached['draws_per_chain'] * reached['thinning'] * 5 // 4}"
+    iterations = reached["draws_per_chain"] * reached["thinning"]
+    goal = f"--max-iterations {iterations * 5 // 4}"
     run(f"{LONG} --out killed --resume {goal}")
     run(f"{LONG} --out unbroken --seed {reached['seed']} {goal}")
-    assert record("killed")["draws_per_chain"] > reached["draws_per_chain"]
+    assert record("killed")["draws_per_chain"] * record("killed")["thinning"] > iterations
     assert results("killed") == results("unbroken")
 
 
