@@ -45,6 +45,8 @@ def spoil_surrogates(monkeypatch):
     monkeypatch.setattr(sampler, "_last_fit", {})
     monkeypatch.setattr(sampler, "fit_surrogate", bad_fit)
     monkeypatch.setattr(stages, "fit_surrogate", bad_fit)
+    # The tilt in warm-up would undo part of the damage.
+    monkeypatch.setattr(stages, "tilt_surrogate", lambda surface, surrogate, *draws: surrogate)
     return spoiled
 
 
