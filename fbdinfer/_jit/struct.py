@@ -38,7 +38,10 @@ def _numba_type(hint: Any) -> types.Type:
         return types.float64 if hint is float else types.int64
     if isinstance(hint, type) and issubclass(hint, Struct):
         return hint._numba_type_
-    return types.CPointer(from_dtype(np.dtype(get_args(get_args(hint)[1])[0])))
+    # NDArray[T] stands for ndarray[shape, dtype[T]] up to NumPy 2.4, and stays as written in 2.5.
+    while arguments := get_args(hint):
+        hint = arguments[-1]
+    return types.CPointer(from_dtype(np.dtype(hint)))
 
 
 def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
