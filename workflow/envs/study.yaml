@@ -10,6 +10,7 @@ dependencies:
   - pip:
       - arviz-stats==0.8.0
       - biopython==1.88
+      - charset-normalizer==3.5.3
       - cyclopts==5.8.1
       - dendropy==5.1.3
       - filelock==4.7.0
