@@ -8,6 +8,7 @@ Prior = Literal["fbd", "heath2013", "fbdd", "calibrations", "hyperprior"]
 Family = Literal["uniform", "exponential", "gamma", "lognormal", "beta", "fixed"]
 
 OLDEST_ROOT = 100_000.0
+FEW_FOSSILS = 4  # with fewer, very old ages are hard to rule out
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,4 @@ class Settings:
     max_iterations: int | None = None  # for each chain; unlike `max_time`, a cap that reproduces
     threads: int = 1
     seed: int = 1
+    time_unit: float | None = None  # its length in millions of years, if it is known

@@ -1,22 +1,24 @@
-"""`fbdinfer.date`."""
+"""`fbdinfer.date`. Its keywords and their help come from the declarations in `io/options.py`."""
 
 from __future__ import annotations
 
+import inspect
 import os
+import re
+import textwrap
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
 
 from fbdinfer._analysis import run
-from fbdinfer._progress import progress_display
-from fbdinfer.io.load import Inputs, load
-from fbdinfer.io.options import Options
+from fbdinfer.io.load import load
+from fbdinfer.io.options import Inputs, Options, declared
 
 if TYPE_CHECKING:
     import dendropy
     import pandas as pd
 
-    from fbdinfer._settings import Clock, Prior
     from fbdinfer.report.result import Result
 
 _File = str | os.PathLike[str]
@@ -24,28 +26,11 @@ _File = str | os.PathLike[str]
 
 def date(
     tree: _File | dendropy.Tree,
-    alignment: _File | dendropy.CharacterMatrix | None,
+    alignment: _File | dendropy.CharacterMatrix | Sequence[_File | dendropy.CharacterMatrix] | None,
     fossils: _File | pd.DataFrame,
     *,
-    clock: Clock = "lognormal",
-    prior: Prior | None = None,
-    rho: float = 1.0,
-    root_max: float | None = None,
-    root_prior: str | None = None,
-    diversification_prior: str | None = None,
-    turnover_prior: str | None = None,
-    sampling_prior: str | None = None,
-    clades: _File | pd.DataFrame | None = None,
-    partitions: _File | None = None,
-    outgroup: str | Sequence[str] | None = None,
-    prior_only: bool = False,
-    ess: int = 400,
-    chains: int = 4,
-    max_time: float | None = None,
-    max_iterations: int | None = None,
-    threads: int | None = None,
-    seed: int | None = None,
     progress: bool = False,
+    **options: Any,
 ) -> Result:
     """Estimate the ages of a tree's nodes from DNA and fossils.
 
@@ -54,33 +39,7 @@ def date(
 
     Parameters
     ----------
-    tree
-        A rooted binary topology. Its branch lengths are ignored.
-    alignment
-        Aligned DNA, a sequence for each tip. May be None with `prior_only`.
-    fossils
-        A table with the columns fossil, age (or min_age and max_age), clade and placement, or
-        DPPDiv's .cal file.
-    clock, prior
-        The model of rates and the tree prior. The prior is "fbd" unless `fossils` is a .cal file
-        of node calibrations.
-    rho
-        The fraction of living species that was sampled.
-    root_max
-        An upper bound on the root's age.
-    root_prior, diversification_prior, turnover_prior, sampling_prior
-        Priors on the root's age, d, r and s, as text such as "lognormal(-4, 0.5)".
-    clades, partitions
-        A table of named clades; a NEXUS or RAxML file of site partitions.
-    outgroup
-        The tip or tips on which to root the tree.
-    prior_only
-        Leave out the sequences.
-    ess, chains, max_time, max_iterations
-        Run until each node age has this effective sample size over these chains, or until so many
-        seconds, or iterations of each chain, have passed.
-    threads, seed
-        The same seed gives the same results, whatever the number of threads.
+    {options}
     progress
         Show a progress bar on standard error.
 
@@ -90,24 +49,45 @@ def date(
         Before any sampling, with every mistake found in `problems`.
     """
     cpu_start = time.process_time()
-    options = Options(
-        clock=clock,
-        prior=prior,
-        rho=rho,
-        root_max=root_max,
-        root_prior=root_prior,
-        diversification_prior=diversification_prior,
-        turnover_prior=turnover_prior,
-        sampling_prior=sampling_prior,
-        outgroup=outgroup,
-        prior_only=prior_only,
-        ess=ess,
-        chains=chains,
-        max_time=max_time,
-        max_iterations=max_iterations,
-        threads=threads,
-        seed=seed,
-    )
-    analysis = load(Inputs(tree, alignment, fossils, clades, partitions), options)
-    with progress_display(analysis.settings.ess, shown=progress) as on_progress:
+    given = _SIGNATURE.bind(tree, alignment, fossils, **options).arguments
+    inputs = Inputs(**{name: given.pop(name, None) for name, _, _ in declared(Inputs)})
+    analysis = load(inputs, Options(**given))
+    with _display(analysis.settings.ess) if progress else nullcontext() as on_progress:
         return run(analysis, cpu_start, on_progress)[0]
+
+
+def _display(ess: int) -> AbstractContextManager[Any]:
+    from fbdinfer.cli.progress import progress_display
+
+    return progress_display(ess, shown=True)
+
+
+def _signature() -> inspect.Signature:
+    """That of `date`, with a keyword for each option in place of `**options`."""
+    written = inspect.signature(date)
+    *positional, progress, _ = written.parameters.values()
+    keywords = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if kind is bool else option.default,
+            annotation=inspect.Parameter.empty if kind is Any else kind,
+        )
+        for name, kind, option in (*declared(Inputs), *declared(Options))
+        if name not in written.parameters
+    ]
+    return written.replace(parameters=[*positional, *keywords, progress])
+
+
+def _options_help() -> str:
+    entries = []
+    for name, _, option in (*declared(Inputs), *declared(Options)):
+        text = f"{option.description} {option.in_python}"
+        text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
+        entries += [name, textwrap.indent(textwrap.fill(text, 88), "    ")]
+    return "\n".join(entries)
+
+
+_SIGNATURE = _signature()
+date.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
+date.__doc__ = inspect.cleandoc(date.__doc__ or "").replace("{options}", _options_help())

@@ -25,7 +25,7 @@ from fbdinfer.io import (
 )
 from fbdinfer.io import partitions as site_sets
 from fbdinfer.io.findings import Findings, Source
-from fbdinfer.io.options import Options, make_settings, outgroup_names
+from fbdinfer.io.options import Inputs, Options, make_settings, outgroup_names
 from fbdinfer.io.trees import LabelledTree, build_tree
 
 _OBJECTS = {
@@ -34,17 +34,6 @@ _OBJECTS = {
     "fossils": ("pandas", "DataFrame"),
     "clades": ("pandas", "DataFrame"),
 }
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Paths, or objects of DendroPy and pandas."""
-
-    tree: Any
-    alignment: Any
-    fossils: Any
-    clades: Any = None
-    partitions: Any = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +90,10 @@ class _Loader:
     def _open(self, role: str) -> tuple[Any, Source]:
         """A file's bytes or the user's object, and its name for messages."""
         given = getattr(self.inputs, role)
+        if role == "alignment":
+            if len(given) > 1:
+                raise InputError("--alignment: give one file.")
+            given = given[0] if given else None
         if given is None or (isinstance(given, str) and not given):
             without = ", or --prior-only to do without sequences" if role == "alignment" else ""
             raise InputError(f"--{role} is missing. Give a file{without}.")
@@ -135,7 +128,7 @@ class _Loader:
         scheme = None
         with self.findings.gathering():
             scheme = self._partition_scheme()
-        if self.options.prior_only and self.inputs.alignment is None:
+        if self.options.prior_only and not self.inputs.alignment:
             return ()
         given, source = self._open("alignment")
         if isinstance(given, bytes):

@@ -1,78 +1,276 @@
-"""Options as given become checked settings."""
+"""Every option of an analysis, each declared once, and how they become checked settings.
 
-import math
+A field of `Inputs` or `Options` is at once a flag of the command, a keyword of `fbdinfer.date` and
+an entry in the help of both. Nothing here may import NumPy, so that `--help` starts fast.
+"""
+
 import os
-import re
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, get_args
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
 
-from fbdinfer._settings import Clock, Distribution, Family, Prior, Settings
+from fbdinfer._settings import Settings
 from fbdinfer.io import limits
+from fbdinfer.io import option_checks as checks
 from fbdinfer.io.findings import Findings, printable, quoted
-from fbdinfer.io.names import Speller
+from fbdinfer.model.registry import CLOCKS, TREE_PRIORS
 
-_FORMS: dict[Family, str] = {
-    "uniform": "uniform(low, high)",
-    "exponential": "exponential(rate)",
-    "gamma": "gamma(shape, rate)",
-    "lognormal": "lognormal(mean of the log, its standard deviation)",
-    "beta": "beta(a, b)",
-    "fixed": "fixed(value)",
-}
-_ON_POSITIVES = ("uniform", "exponential", "gamma", "lognormal", "fixed")
-_ON_FRACTIONS = ("uniform", "beta", "fixed")
-_PRIORS = {
-    "root_prior": _ON_POSITIVES,
-    "diversification_prior": _ON_POSITIVES,
-    "turnover_prior": _ON_FRACTIONS,
-    "sampling_prior": _ON_FRACTIONS,
-}
-_WHOLE_NUMBERS = {
-    "ess": (1, limits.ESS),
-    "chains": (1, limits.CHAINS),
-    "max_iterations": (1, 10**15),
-    "threads": (1, 10**4),
-    "seed": (0, 2**128),
-}
+Group = Literal["Data", "Model", "Run", "Output"]
 
 
 @dataclass(frozen=True)
+class Option:
+    """What a field's name and type do not say about an option."""
+
+    group: Group
+    metavar: str | None  # None for a switch
+    help: str
+    check: checks.Check | None = None  # its result becomes the field of `Settings` of this name
+    default: object = None  # to be shown; `Settings` applies it
+    in_python: str = ""  # what `fbdinfer.date` takes besides
+    repeatable: bool = False
+
+    @property
+    def description(self) -> str:
+        shown = f"{self.default:g}" if isinstance(self.default, float) else self.default
+        return self.help if self.default is None else f"{self.help} Default: {shown}."
+
+
+def declared(holder: type) -> Iterator[tuple[str, Any, Option]]:
+    """The name, type and declaration of each field of a dataclass of options."""
+    for field in fields(holder):
+        kind, option = get_args(field.type)
+        yield field.name, kind, option
+
+
+def _alternatives(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} or {names[-1]}"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Paths, or objects of DendroPy and pandas. A repeatable input is held as a tuple of them."""
+
+    tree: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "A rooted binary topology, as Newick or NEXUS. Required.",
+            in_python="Or a dendropy.Tree.",
+        ),
+    ]
+    alignment: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "DNA as FASTA, PHYLIP or NEXUS, or a folder of such files. Give several for a "
+            "partition each. Required unless --prior-only.",
+            in_python="Or a dendropy.CharacterMatrix, or a list of paths or matrices.",
+            repeatable=True,
+        ),
+    ]
+    fossils: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "A table with the columns fossil, age (or min_age and max_age), clade and perhaps "
+            "placement; or DPPDiv's .cal file. Required.",
+            in_python="Or a pandas.DataFrame.",
+        ),
+    ]
+    clades: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "A table of named clades: clade, taxa.",
+            in_python="Or a pandas.DataFrame.",
+        ),
+    ] = None
+    partitions: Annotated[
+        Any, Option("Data", "FILE", "NEXUS charsets or a RAxML partition file.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        for name, _, option in declared(Inputs):
+            if option.repeatable:
+                object.__setattr__(self, name, _as_tuple(getattr(self, name)))
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every input that was given as a path."""
+        given = (each for value in vars(self).values() for each in _as_tuple(value))
+        return [Path(each) for each in given if isinstance(each, str | os.PathLike)]
+
+
+def _as_tuple(given: Any) -> tuple[Any, ...]:
+    if isinstance(given, list | tuple | Iterator):
+        return tuple(given)
+    return () if given is None else (given,)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    """What the user asked for, unchecked. None leaves the default."""
+    """What the user asked for, unchecked. None means that the option was not given."""
 
-    clock: str | None = None
-    prior: str | None = None
-    rho: float | None = None
-    root_max: float | None = None
-    root_prior: str | None = None
-    diversification_prior: str | None = None
-    turnover_prior: str | None = None
-    sampling_prior: str | None = None
-    outgroup: str | Sequence[str] | None = None
-    prior_only: bool = False
-    ess: int | None = None
-    chains: int | None = None
-    max_time: float | None = None
-    max_iterations: int | None = None
-    threads: int | None = None
-    seed: int | None = None
-
-
-class _RefusedError(Exception):
-    """Its argument says what the option's value must be."""
+    outgroup: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "Data",
+            "NAMES",
+            "Root the tree on these tips, joined by commas.",
+            in_python="Or a list of names.",
+        ),
+    ] = None
+    prune: Annotated[
+        bool, Option("Data", None, "Drop sequences without a tip, and tips without a sequence.")
+    ] = False
+    time_unit: Annotated[
+        str | None,
+        Option(
+            "Data",
+            "UNIT",
+            "The unit of the ages: Ma, ka, Ga, years, or a multiple such as 100Ma. Default: the "
+            "one that the fossil table names, if any.",
+            checks.unit_of_time,
+        ),
+    ] = None
+    clock: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            f"How rates vary among branches: {_alternatives(CLOCKS)}.",
+            checks.one_of(CLOCKS),
+            default=Settings.clock,
+        ),
+    ] = None
+    prior: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            f"The tree prior: {_alternatives(TREE_PRIORS)}. Default: {Settings.prior}, unless the "
+            "fossils are a .cal file of node calibrations.",
+            checks.one_of(TREE_PRIORS),
+        ),
+    ] = None
+    rho: Annotated[
+        float | None,
+        Option(
+            "Model",
+            "X",
+            "The fraction of living species sampled.",
+            checks.fraction,
+            default=Settings.rho,
+        ),
+    ] = None
+    root_max: Annotated[
+        float | None,
+        Option("Model", "AGE", "An upper bound on the root's age.", checks.positive_number),
+    ] = None
+    root_prior: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "PRIOR",
+            "The prior on the root's age, as in 'lognormal(4, 0.2)'.",
+            checks.prior_on_positive_number,
+        ),
+    ] = None
+    diversification_prior: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "PRIOR",
+            "The prior on d, as in 'exponential(10)'.",
+            checks.prior_on_positive_number,
+        ),
+    ] = None
+    turnover_prior: Annotated[
+        str | None,
+        Option("Model", "PRIOR", "The prior on r, as in 'beta(2, 2)'.", checks.prior_on_fraction),
+    ] = None
+    sampling_prior: Annotated[
+        str | None,
+        Option(
+            "Model", "PRIOR", "The prior on s, as in 'uniform(0, 0.5)'.", checks.prior_on_fraction
+        ),
+    ] = None
+    prior_only: Annotated[bool, Option("Model", None, "Leave out the sequences.")] = False
+    ess: Annotated[
+        int | None,
+        Option(
+            "Run",
+            "N",
+            "Run until each node age has this effective sample size.",
+            checks.whole_number(1, limits.ESS),
+            default=Settings.ess,
+        ),
+    ] = None
+    chains: Annotated[
+        int | None,
+        Option(
+            "Run",
+            "N",
+            "Independent chains.",
+            checks.whole_number(1, limits.CHAINS),
+            default=Settings.chains,
+        ),
+    ] = None
+    max_time: Annotated[
+        float | None,
+        Option(
+            "Run",
+            "SECONDS",
+            "Stop after so many seconds, converged or not.",
+            checks.positive_number,
+        ),
+    ] = None
+    max_iterations: Annotated[
+        int | None,
+        Option(
+            "Run",
+            "N",
+            "Stop after so many iterations in each chain, converged or not.",
+            checks.whole_number(1, 10**15),
+        ),
+    ] = None
+    threads: Annotated[
+        int | None,
+        Option(
+            "Run",
+            "N",
+            "They never change the results. Default: one for each chain, up to the usable cores.",
+            checks.whole_number(1, 10**4),
+        ),
+    ] = None
+    seed: Annotated[
+        int | None,
+        Option(
+            "Run",
+            "N",
+            "The same seed gives the same results. Default: drawn at random, and recorded in "
+            "run.json.",
+            checks.whole_number(0, 2**128),
+        ),
+    ] = None
 
 
 def make_settings(options: Options, findings: Findings) -> Settings:
     """An option with a mistake keeps its default, so that the files can still be checked."""
     values: dict[str, Any] = {}
-    for name, given in vars(options).items():
-        if given is not None and name not in ("outgroup", "prior_only"):
+    for name, _, option in declared(Options):
+        given = getattr(options, name)
+        if given is not None and option.check:
             try:
-                values[name] = _checked(name, given)
-            except _RefusedError as error:
+                values[name] = option.check(given)
+            except checks.RefusedError as error:
                 flag = "--" + name.replace("_", "-")
                 findings.problems.append(printable(f"{flag} {quoted(str(given))}: {error}"))
     chains = values.get("chains", Settings.chains)
@@ -103,60 +301,3 @@ def _usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _checked(name: str, given: Any) -> object:
-    if name in ("clock", "prior"):
-        return _choice(str(given).lower(), get_args(Clock if name == "clock" else Prior))
-    if name in _PRIORS:
-        return _distribution(str(given), _PRIORS[name])
-    is_number = isinstance(given, Real) and not isinstance(given, bool)
-    if name in _WHOLE_NUMBERS:
-        low, high = _WHOLE_NUMBERS[name]
-        if not is_number or not (isinstance(given, Integral) or float(given).is_integer()):
-            raise _RefusedError("this must be a whole number.")
-        if not low <= given <= high:
-            limit = f"at least {low}" if given < low else f"at most {high:,}"
-            raise _RefusedError(f"this must be {limit}.")
-        return int(given)
-    if name == "rho" and not (is_number and 0 < float(given) <= 1):
-        raise _RefusedError("this must be a fraction above 0 and at most 1, such as 0.8 for 80%.")
-    if not (is_number and 0 < float(given) < math.inf):
-        raise _RefusedError("this must be a number above 0.")
-    return float(given)
-
-
-def _choice(word: str, choices: Sequence[str]) -> str:
-    if word not in choices:
-        suggestion = Speller(choices).suggest(word, "")
-        raise _RefusedError(f"this must be one of {', '.join(choices)}. {suggestion}".strip())
-    return word
-
-
-def _distribution(text: str, families: Sequence[str]) -> Distribution:
-    found = re.fullmatch(r"\s*([a-z]+)\s*\((.*)\)\s*", text.lower().replace("−", "-"))
-    family = next((f for f in _FORMS if found and f == found[1] and f in families), None)
-    if found is None or family is None:
-        forms = "; ".join(form for name, form in _FORMS.items() if name in families)
-        raise _RefusedError(f"write one of {forms}.")
-    try:
-        numbers = tuple(float(part) for part in found[2].split(","))
-    except ValueError:
-        numbers = ()
-    if len(numbers) != _FORMS[family].count(",") + 1 or not all(map(math.isfinite, numbers)):
-        raise _RefusedError(f"write {_FORMS[family]}, with a number for each parameter.")
-    top = 1 if families == _ON_FRACTIONS else math.inf
-    if family == "uniform":
-        if not 0 <= numbers[0] < numbers[1] <= top:
-            raise _RefusedError(f"this needs 0 ≤ low < high{' ≤ 1' if top == 1 else ''}.")
-    elif family == "lognormal":
-        if numbers[1] <= 0 or abs(numbers[0]) > 40:
-            raise _RefusedError(
-                "this takes the mean of the natural log, from -40 to 40, and a standard "
-                "deviation above 0. For a median of 100, the mean of the log is 4.6."
-            )
-    elif min(numbers) <= 0:
-        raise _RefusedError("each parameter must be above 0.")
-    elif family == "fixed" and numbers[0] >= top:
-        raise _RefusedError("the value must be below 1.")
-    return Distribution(family, numbers)

@@ -4,9 +4,8 @@ import numpy as np
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._samples import Samples
-from fbdinfer._settings import Settings
+from fbdinfer._settings import FEW_FOSSILS, Settings
 
-FEW_FOSSILS = 4
 LONE_FOSSIL_LEAD = 1.5  # how much nearer to its node's age than any other a fossil must come
 NEAR_BOUND = 0.95  # of root_max
 PRESSING_SHARE = 0.025  # of the draws

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import fbdinfer
-from fbdinfer._progress import progress_display
 from fbdinfer._samples import Progress
-from fbdinfer.cli import Arguments
+from fbdinfer.cli.arguments import Flags
+from fbdinfer.cli.progress import progress_display
 from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE
 
 SHORT = {"clock": "strict", "max_iterations": 40, "seed": 3}
@@ -30,7 +30,7 @@ def test_the_public_names():
 
 def test_the_function_takes_every_option_of_the_command_that_is_not_about_output():
     about_output = {"out", "resume", "overwrite", "no_report", "quiet"}
-    options = {field.name for field in fields(Arguments)} - about_output
+    options = {field.name for field in fields(Flags)} - about_output
     assert set(inspect.signature(fbdinfer.date).parameters) == options | {"progress"}
 
 

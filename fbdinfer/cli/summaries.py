@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
-from fbdinfer._progress import duration
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
+from fbdinfer.cli.progress import duration
 from fbdinfer.io.findings import printable
 
 if TYPE_CHECKING:

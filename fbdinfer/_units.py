@@ -1,0 +1,35 @@
+"""Units of time. A unit is held as its length in millions of years, so ka is 0.001."""
+
+import math
+import re
+
+_SYMBOLS = {"years": 1e-6, "ka": 1e-3, "Ma": 1.0, "Ga": 1e3}
+_YEARS = r"(?:a|y|yrs?|years?)"
+_AGO = r"(?:a|ago|old|(?:cal)?bp|beforepresent)?"
+_SPELLINGS = {
+    "years": rf"(?:cal)?(?:{_YEARS}{_AGO}|bp)",
+    "ka": rf"(?:cal)?(?:k|kilo|thousands?(?:of)?){_YEARS}{_AGO}",
+    "Ma": rf"(?:m|mega|mio|millions?(?:of)?){_YEARS}{_AGO}",
+    "Ga": rf"(?:g|b|giga|billions?(?:of)?){_YEARS}{_AGO}",
+}
+_MULTIPLE = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?(.*)", re.DOTALL)
+
+
+def parse_time_unit(text: str) -> float | None:
+    """The length of a unit such as "Ma", "kyr BP", "years" or "100Ma"; None if it is no unit."""
+    found = _MULTIPLE.fullmatch(text.lower())
+    assert found is not None
+    letters = re.sub(r"[\s._-]", "", found[2])
+    for symbol, spelling in _SPELLINGS.items():
+        if re.fullmatch(spelling, letters):
+            length = float(f"{float(found[1] or 1) * _SYMBOLS[symbol]:.12g}")
+            return length if 0 < length < math.inf else None
+    return None
+
+
+def time_unit_name(length: float) -> str:
+    """A name that `parse_time_unit` reads back, such as "ka" or "100 Ma"."""
+    fitting = [symbol for symbol, size in _SYMBOLS.items() if size <= length * (1 + 1e-9)]
+    symbol = fitting[-1] if fitting else "years"
+    multiple = f"{length / _SYMBOLS[symbol]:.10g}"
+    return symbol if multiple == "1" else f"{multiple} {symbol}"

@@ -1,0 +1,88 @@
+"""The subcommands and exit statuses. Nothing slow is imported until a subcommand runs."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from fbdinfer._errors import InputError
+from fbdinfer.cli.arguments import Flags, split
+
+
+class Status(IntEnum):
+    DONE = 0
+    SYSTEM_FAULT = 1
+    BAD_INPUT = 2
+    NOT_CONVERGED = 3
+    INTERRUPTED = 130
+
+
+_NO_FLAGS = Flags()
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("fossilclock")
+
+
+app = App(
+    name="fbdinfer",
+    help="Date a species tree from DNA and fossils, under the fossilized birth-death process.",
+    help_format="plaintext",
+    version=_version,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+
+
+@app.command(sort_key=0, usage="Usage: fbdinfer date --tree F --alignment F --fossils F --out DIR")
+def date(*, flags: Flags = _NO_FLAGS) -> Status:
+    """Estimate the ages of the tree's nodes.
+
+    Exit status: 0 converged; 2 bad input, with nothing written; 3 stopped before convergence.
+    """
+    from fbdinfer.cli.commands import run_date
+
+    return Status.DONE if run_date(*split(flags)) else Status.NOT_CONVERGED
+
+
+@app.command(sort_key=1, usage="Usage: fbdinfer check --tree F --alignment F --fossils F")
+def check(*, flags: Flags = _NO_FLAGS) -> None:
+    """Read the inputs and print what was understood, without sampling or writing."""
+    from fbdinfer.cli.commands import run_check
+
+    run_check(*split(flags))
+
+
+def main(tokens: Sequence[str] | None = None) -> NoReturn:
+    # The matrices are small, and idle BLAS threads spin. This must come before NumPy loads.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # names may have letters that the locale lacks
+            encoding = "utf-8" if stream.encoding == "ascii" else stream.encoding
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
+        status = command(*bound.args, **bound.kwargs) or Status.DONE
+    except (InputError, CycloptsError) as error:
+        print(error, file=sys.stderr)
+        status = Status.BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted. If there is a checkpoint, --resume goes on from it.", file=sys.stderr)
+        status = Status.INTERRUPTED
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = Status.SYSTEM_FAULT
+    except (OSError, MemoryError) as error:
+        print(
+            f"{str(error) or 'Out of memory'}. Mend that, then go on with --resume.",
+            file=sys.stderr,
+        )
+        status = Status.SYSTEM_FAULT
+    sys.exit(int(status))

@@ -1,0 +1,66 @@
+"""What `fbdinfer date` and `fbdinfer check` do, once their arguments are parsed."""
+
+import sys
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+from fbdinfer._analysis import run
+from fbdinfer.cli.arguments import Output
+from fbdinfer.cli.folder import OutputFolder
+from fbdinfer.cli.progress import progress_display
+from fbdinfer.cli.summaries import closing_summary, describe
+from fbdinfer.io.findings import Findings, printable
+from fbdinfer.io.load import Analysis, load
+from fbdinfer.io.options import Inputs, Options
+
+
+def run_check(inputs: Inputs, options: Options, output: Output) -> None:
+    analysis = _load(inputs, options, output, Findings())
+    print(describe(analysis.dataset, analysis.settings), flush=True)
+    _warn((*analysis.notes, *analysis.cautions))
+
+
+def run_date(inputs: Inputs, options: Options, output: Output) -> bool:
+    """Whether the run converged."""
+    start = time.monotonic()
+    findings = Findings()
+    if output.out is None:
+        findings.problems.append("--out is missing. Name a folder for the results.")
+    analysis = _load(inputs, options, output, findings)
+    assert output.out is not None
+    folder = OutputFolder(output.out)
+    _warn((*analysis.notes, *analysis.cautions))
+    with folder.claimed():
+        resume = output.resume and folder.checkpoint.exists()
+        if output.resume and not resume:
+            _warn(["the earlier run ended before its first checkpoint, so this one starts afresh."])
+        if resume and options.seed is None:
+            from fbdinfer.mcmc.checkpoint import stored_seed
+
+            seed = stored_seed(folder.checkpoint)
+            analysis = replace(analysis, settings=replace(analysis.settings, seed=seed))
+        with progress_display(analysis.settings.ess, shown=not output.quiet) as on_progress:
+            result, samples = run(analysis, 0.0, on_progress, folder.checkpoint, resume=resume)
+        seconds = time.monotonic() - start
+        if not (output.quiet or output.no_report):
+            print("Writing the results and the report", file=sys.stderr)
+        overwrite = output.overwrite or output.resume
+        result.write(folder.path, report=not output.no_report, overwrite=overwrite)
+    _warn(warning for warning in result.warnings if warning not in analysis.notes)
+    print(closing_summary(result, samples, folder.path, seconds), flush=True)
+    return result.converged
+
+
+def _load(inputs: Inputs, options: Options, output: Output, findings: Findings) -> Analysis:
+    if output.out is not None:
+        with findings.gathering():
+            OutputFolder(output.out).check(
+                inputs.paths, resume=output.resume, overwrite=output.overwrite
+            )
+    return load(inputs, options, findings)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
