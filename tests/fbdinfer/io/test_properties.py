@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fbdinfer import InputError
-from fbdinfer._summaries import describe
+from fbdinfer.cli.summaries import describe
 from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE, clade_sets, nexus_data, rows
 
 searching = settings(

@@ -1,7 +1,7 @@
 import dendropy
 import pytest
 
-from fbdinfer._summaries import describe
+from fbdinfer.cli.summaries import describe
 from fbdinfer.io import limits
 from tests.fbdinfer.io.samples import SEQUENCES, TREE, clade_sets
 
