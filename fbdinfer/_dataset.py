@@ -45,11 +45,18 @@ class Tree:
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """Sites that share a substitution model, as distinct patterns in sorted order."""
+    """Sites that share a substitution model, as distinct patterns in sorted order.
+
+    A pattern has a code for each tip, with one bit for each state that the tip may have. DNA is
+    uint8, in the order ACGT, so a gap is 15. Proteins are uint32, in the order
+    ARNDCQEGHILKMFPSTWYV.
+    """
 
     name: str
-    patterns: NDArray[np.uint8]  # [tip, pattern]; bits A = 1, C = 2, G = 4, T = 8, so a gap is 15
+    patterns: NDArray[np.uint8] | NDArray[np.uint32]  # [tip, pattern]
     weights: NDArray[np.float64]  # the number of sites with each pattern
+    alphabet: Literal["DNA", "protein"] = "DNA"
+    model: str | None = None  # as a partition file names it
 
 
 @dataclass(frozen=True)
