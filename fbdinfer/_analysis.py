@@ -1,4 +1,4 @@
-"""From checked inputs to a result: the steps that the command and the function share."""
+"""From the inputs to a result: the steps that the command and the function share."""
 
 from __future__ import annotations
 
@@ -9,13 +9,23 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fbdinfer._assumptions import doubtful_assumptions
 from fbdinfer._samples import Progress, Samples
-from fbdinfer.io.load import Analysis
+from fbdinfer.io.findings import Findings
+from fbdinfer.io.load import Analysis, load
+from fbdinfer.io.options import Inputs, Options
 
 if TYPE_CHECKING:
     from fbdinfer.report.result import Result
 
 PRIOR_ESS = 400  # enough to draw each node's prior beside its posterior
+
+
+def prepare(inputs: Inputs, options: Options, findings: Findings | None = None) -> Analysis:
+    """Read and check the inputs, and then the priors against them."""
+    analysis = load(inputs, options, findings)
+    doubts = doubtful_assumptions(analysis.dataset, analysis.settings)
+    return replace(analysis, notes=(*analysis.notes, *doubts))
 
 
 def run(

@@ -33,3 +33,9 @@ def time_unit_name(length: float) -> str:
     symbol = fitting[-1] if fitting else "years"
     multiple = f"{length / _SYMBOLS[symbol]:.10g}"
     return symbol if multiple == "1" else f"{multiple} {symbol}"
+
+
+def time_unit_phrase(length: float) -> str:
+    """The words that follow "ages are in", such as "ka" or "units of 100 Ma"."""
+    name = time_unit_name(length)
+    return name if name in _SYMBOLS else f"units of {name}"

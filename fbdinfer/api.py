@@ -11,8 +11,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
-from fbdinfer._analysis import run
-from fbdinfer.io.load import load
+from fbdinfer._analysis import prepare, run
 from fbdinfer.io.options import Inputs, Options, declared
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ def date(
     cpu_start = time.process_time()
     given = _SIGNATURE.bind(tree, alignment, fossils, **options).arguments
     inputs = Inputs(**{name: given.pop(name, None) for name, _, _ in declared(Inputs)})
-    analysis = load(inputs, Options(**given))
+    analysis = prepare(inputs, Options(**given))
     with _display(analysis.settings.ess) if progress else nullcontext() as on_progress:
         return run(analysis, cpu_start, on_progress)[0]
 

@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 
-from fbdinfer._analysis import run
+from fbdinfer._analysis import prepare, run
 from fbdinfer.cli.arguments import Output
+from fbdinfer.cli.closing import closing_summary
 from fbdinfer.cli.folder import OutputFolder
 from fbdinfer.cli.progress import progress_display
-from fbdinfer.cli.summaries import closing_summary, describe
+from fbdinfer.cli.summaries import describe
 from fbdinfer.io.findings import Findings, printable
-from fbdinfer.io.load import Analysis, load
+from fbdinfer.io.load import Analysis
 from fbdinfer.io.options import Inputs, Options
 
 
@@ -48,7 +49,7 @@ def run_date(inputs: Inputs, options: Options, output: Output) -> bool:
         overwrite = output.overwrite or output.resume
         result.write(folder.path, report=not output.no_report, overwrite=overwrite)
     _warn(warning for warning in result.warnings if warning not in analysis.notes)
-    print(closing_summary(result, samples, folder.path, seconds), flush=True)
+    print(closing_summary(result, samples, analysis.settings, folder.path, seconds), flush=True)
     return result.converged
 
 
@@ -58,7 +59,7 @@ def _load(inputs: Inputs, options: Options, output: Output, findings: Findings) 
             OutputFolder(output.out).check(
                 inputs.paths, resume=output.resume, overwrite=output.overwrite
             )
-    return load(inputs, options, findings)
+    return prepare(inputs, options, findings)
 
 
 def _warn(warnings: Iterable[str]) -> None:

@@ -1,11 +1,11 @@
 """The output folder of `fbdinfer date`, before and during a run."""
 
-import errno
-import sys
-from collections.abc import Iterable, Iterator
+import inspect
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fbdinfer._errors import InputError
 from fbdinfer.report.files import check_destination
@@ -49,26 +49,32 @@ class OutputFolder:
         """Create the folder and keep other runs out. A folder left empty is removed again."""
         created = [path for path in (self.path, *self.path.parents) if not path.exists()]
         self.path.mkdir(parents=True, exist_ok=True)
-        with self._lock.open("a") as lock:
-            if not _acquire(lock.fileno()):
-                raise InputError(
-                    f"Another run is writing to {self.path}. Wait for it, or choose another --out."
-                )
-            try:
-                yield
-            finally:
-                with suppress(OSError):
-                    self._lock.unlink()
-                    for path in created:
-                        path.rmdir()
-
-
-def _acquire(descriptor: int) -> bool:
-    if sys.platform != "win32":
-        import fcntl
-
+        release = self._acquire()
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # some cluster file systems have no locks
-            return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
+            yield
+        finally:
+            with suppress(OSError):  # Windows refuses while it is open, so `release` removes it
+                self._lock.unlink()
+            release()
+            with suppress(OSError):
+                for path in created:
+                    path.rmdir()
+
+    def _acquire(self) -> Callable[[], None]:
+        """Take the lock, if the file system has locks, and return what releases it."""
+        from filelock import FileLock, Timeout
+
+        # Without locks, newer releases of filelock take the file's existence for the lock. A job
+        # killed on one node of a cluster could then not be resumed on another.
+        has_fallback = "fallback_to_soft" in inspect.signature(FileLock.__init__).parameters
+        keywords: dict[str, Any] = {"fallback_to_soft": False} if has_fallback else {}
+        lock = FileLock(self._lock, **keywords)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"Another run is writing to {self.path}. Wait for it, or choose another --out."
+            ) from None
+        except (OSError, NotImplementedError):
+            self._lock.touch()
+        return lock.release

@@ -1,24 +1,18 @@
-"""What the commands print on standard output."""
+"""What `fbdinfer check` prints."""
 
-from __future__ import annotations
-
-from pathlib import Path
-from typing import TYPE_CHECKING
+import math
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
-from fbdinfer._samples import Samples
-from fbdinfer._settings import Settings
-from fbdinfer.cli.progress import duration
+from fbdinfer._priors import (
+    StatedPrior,
+    age_prior,
+    median_and_range,
+    process_priors,
+    root_stem_fossils,
+)
+from fbdinfer._settings import Distribution, Settings
+from fbdinfer._units import time_unit_name
 from fbdinfer.io.findings import printable
-
-if TYPE_CHECKING:
-    from fbdinfer.report.result import Result
-
-_STOPS = {
-    "max_time": ("--max-time was reached", "--resume"),
-    "max_iterations": ("--max-iterations was reached", "--resume and a higher --max-iterations"),
-    "interrupted": ("the run was interrupted", "--resume"),
-}
 
 
 def describe(dataset: Dataset, settings: Settings) -> str:
@@ -35,10 +29,13 @@ def describe(dataset: Dataset, settings: Settings) -> str:
         rows = [(p.name, *map(str, size)) for p, size in zip(partitions, sizes, strict=True)]
         lines += _columns([("partition", "sites", "patterns"), *rows])
     lines.append(f"Model: {settings.clock} clock, {settings.prior} prior")
+    unit = time_unit_name(settings.time_unit) if settings.time_unit else "not stated; drawn as Ma"
+    lines += [f"Time unit: {unit}", *_prior_lines(dataset, settings)]
     clades = _clade_cells(dataset.tree)
+    header: tuple[str, ...]
     if dataset.calibrations:
         lines.append(f"Calibrations: {len(dataset.calibrations)}")
-        header = ("calibration", "age", "density", "tips", "clade")
+        header = ("calibration", "age", "density", "median", "95% range", "tips", "clade")
         entries = [
             (c.min_age, _calibration_cells(c, settings), c.node) for c in dataset.calibrations
         ]
@@ -53,30 +50,19 @@ def describe(dataset: Dataset, settings: Settings) -> str:
     return "\n".join(lines)
 
 
-def closing_summary(result: Result, samples: Samples, out: Path, seconds: float) -> str:
-    ages = result.ages
-    root = ages.iloc[0]
-    figures = (
-        f"least ESS {ages['ess'].min(skipna=False):,.0f}, "
-        f"greatest R-hat {ages['rhat'].max(skipna=False):.3f}"
-    )
-    if samples.converged:
-        lines = [f"Converged in {duration(seconds)}: {figures}."]
-    else:
-        reason, remedy = _STOPS[samples.stop]
-        lines = [
-            f"NOT CONVERGED: {reason} after {duration(seconds)}, with {figures}.",
-            f"Do not rely on these ages. To go on, repeat the command with {remedy}.",
-        ]
-    median, low, high = (_rounded(root[name]) for name in ("median", "hpd_low", "hpd_high"))
-    lines.append(f"Root age: median {median}, 95% HPD {low} to {high}.")
-    first = "report.html" if (out / "report.html").exists() else "ages.tsv"
-    lines.append(printable(f"Results are in {out}. Start with {out / first}."))
-    return "\n".join(lines)
-
-
-def _rounded(age: float) -> str:
-    return f"{age:.4g}" if age < 1000 else f"{age:,.0f}"
+def _prior_lines(dataset: Dataset, settings: Settings) -> list[str]:
+    on_age = age_prior(dataset, settings)
+    rho = StatedPrior("the fraction of species sampled", Distribution("fixed", (settings.rho,)))
+    rows = [
+        (prior.subject, str(prior), *median_and_range(prior.quantile))
+        for prior in (on_age, *process_priors(dataset, settings), rho)
+    ]
+    lines = ["Priors:", *_columns([("on", "distribution", "median", "95% range"), *rows])]
+    if root_stem_fossils(dataset):
+        lines.append(
+            "  A fossil may lie on the root's stem, so the prior is on the origin above it."
+        )
+    return lines
 
 
 def _fossil_cells(fossil: Fossil) -> tuple[str, ...]:
@@ -85,13 +71,16 @@ def _fossil_cells(fossil: Fossil) -> tuple[str, ...]:
 
 
 def _calibration_cells(calibration: Calibration, settings: Settings) -> tuple[str, ...]:
-    if calibration.max_age is not None:
-        density = f"uniform to {calibration.max_age:.10g}"
-    elif settings.prior == "hyperprior" or calibration.rate is None:
-        density = "exponential, rate sampled"
+    least, most, rate = calibration.min_age, calibration.max_age, calibration.rate
+    if most is not None:
+        density = f"uniform to {most:.10g}"
+        figures = median_and_range(lambda p: least + p * (most - least))
+    elif settings.prior == "hyperprior" or rate is None:
+        density, figures = "exponential, rate sampled", ("", "")
     else:
-        density = f"exponential, mean {calibration.min_age + 1 / calibration.rate:.6g}"
-    return calibration.name.replace("_", " "), f"{calibration.min_age:.10g}", density
+        density = f"exponential, mean {least + 1 / rate:.6g}"
+        figures = median_and_range(lambda p: least - math.log1p(-p) / rate)
+    return calibration.name.replace("_", " "), f"{least:.10g}", density, *figures
 
 
 def _clade_cells(tree: Tree) -> list[tuple[str, str]]:

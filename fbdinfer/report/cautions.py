@@ -1,57 +1,90 @@
-"""Warnings about what the time scale rests on."""
+"""Warnings after a run: what its time scale rests on, and where its answer is odd.
+
+Each is a function in `_CAUTIONS` that returns its text, or None.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil
-from fbdinfer._samples import Samples
+from fbdinfer._priors import StatedPrior, age_prior, median_and_range, root_is_bounded, rounded
+from fbdinfer._samples import Floats, Samples
 from fbdinfer._settings import FEW_FOSSILS, Settings
 
 LONE_FOSSIL_LEAD = 1.5  # how much nearer to its node's age than any other a fossil must come
-NEAR_BOUND = 0.95  # of root_max
+NEAR_BOUND = 0.05  # of the bound, or of the range between the bounds if that is less
 PRESSING_SHARE = 0.025  # of the draws
+FAR_TAIL = 0.005  # of the prior's mass, on one side
+ROOT_TO_OLDEST_FOSSIL = 3.0
+# Far short of the node ages' targets, which other parameters often miss without harm. Four chains
+# with this R-hat, Gelman and Rubin's limit, have about this ESS.
+UNMIXED_RHAT, UNMIXED_ESS = 1.1, 50
+MOST_PARAMETERS_NAMED = 5
 
 
-def time_scale_cautions(dataset: Dataset, settings: Settings, samples: Samples) -> list[str]:
-    dated = [row for row in dataset.fossils or dataset.calibrations if _has_age(row)]
-    cautions = (
-        _few_fossils(dataset, dated),
-        _lone_fossil(dataset, dated, samples),
-        _pressing_bound(settings, samples),
-    )
-    return [caution for caution in cautions if caution]
+@dataclass(frozen=True)
+class Run:
+    """What a caution may look at."""
+
+    dataset: Dataset
+    settings: Settings
+    samples: Samples
+    parameters: pd.DataFrame  # as in parameters.tsv
+
+    @property
+    def dated_rows(self) -> list[Fossil | Calibration]:
+        """The fossils or calibrations, without the living species."""
+        return [*(f for f in self.dataset.fossils if f.max_age > 0), *self.dataset.calibrations]
+
+    @property
+    def age_prior(self) -> StatedPrior:
+        return age_prior(self.dataset, self.settings)
+
+    @property
+    def oldest_ages(self) -> Floats:
+        """The draws of the age that `age_prior` is on: the origin's, or else the root's."""
+        return self.samples.parameters.get("origin_age", self.samples.ages[..., 0])
 
 
-def _has_age(row: Fossil | Calibration) -> bool:
-    return isinstance(row, Calibration) or row.max_age > 0
+def cautions(run: Run) -> list[str]:
+    return [text for caution in _CAUTIONS if (text := caution(run))]
 
 
-def _few_fossils(dataset: Dataset, dated: list[Fossil | Calibration]) -> str | None:
-    if len(dated) >= FEW_FOSSILS:
+def _few_fossils(run: Run) -> str | None:
+    count = len(run.dated_rows)
+    if count >= FEW_FOSSILS:
         return None
-    if not dated:
+    if not count:
         return "No fossil sets the time scale: it comes from the priors alone."
-    subject = "Only one fossil sets" if len(dated) == 1 else f"Only {len(dated)} fossils set"
-    if dataset.calibrations:
+    subject = "Only one fossil sets" if count == 1 else f"Only {count} fossils set"
+    if run.dataset.calibrations:
         return f"{subject} the time scale, so the ages follow the calibration densities closely."
+    if root_is_bounded(run.settings):
+        return (
+            f"{subject} the time scale, so the ages depend on the prior on "
+            f"{run.age_prior.subject}. Add fossils, or compare with a run under another prior."
+        )
     return (
         f"{subject} the time scale. With fewer than {FEW_FOSSILS}, very old ages are hard to rule "
         "out: quote medians, not means, and add fossils or bound the root's age with --root-max."
     )
 
 
-def _lone_fossil(
-    dataset: Dataset, dated: list[Fossil | Calibration], samples: Samples
-) -> str | None:
+def _lone_fossil(run: Run) -> str | None:
     """A fossil's reach is its age over that of the node that must be older than it.
 
     The whole tree could shrink by the greatest reach before a fossil stopped it. One that reaches
     far beyond all the others is the only thing that keeps the tree as old as it is.
     """
+    dated = run.dated_rows
     if len(dated) < 2:
         return None
-    parents = dataset.tree.parents
-    origin = np.median(samples.parameters.get("origin_age", samples.ages[..., 0]))
-    node_ages = np.append(np.median(samples.ages, axis=(0, 1)), origin)  # the root's parent is −1
+    parents = run.dataset.tree.parents
+    # The root's parent is −1, so the origin goes last.
+    node_ages = np.append(np.median(run.samples.ages, axis=(0, 1)), np.median(run.oldest_ages))
     reach = np.empty(len(dated))
     for index, row in enumerate(dated):
         on_stem = isinstance(row, Fossil) and row.placement in ("stem", "total")
@@ -66,13 +99,83 @@ def _lone_fossil(
     )
 
 
-def _pressing_bound(settings: Settings, samples: Samples) -> str | None:
-    oldest = samples.parameters.get("origin_age", samples.ages[..., 0])
-    share = np.mean(oldest > NEAR_BOUND * settings.root_max)
+def _pressing_upper_bound(run: Run) -> str | None:
+    return _pressing(run, "upper", run.age_prior.bounds[1])
+
+
+def _pressing_lower_bound(run: Run) -> str | None:
+    low = run.age_prior.bounds[0]
+    fossils_demand = max((row.min_age for row in run.dated_rows), default=0.0)
+    return _pressing(run, "lower", low) if low > fossils_demand else None
+
+
+def _pressing(run: Run, side: str, bound: float) -> str | None:
+    prior = run.age_prior
+    low, high = prior.bounds
+    margin = NEAR_BOUND * min(bound, high - low)
+    share = np.mean(np.abs(run.oldest_ages - bound) < margin)
     if share <= PRESSING_SHARE:
         return None
-    subject = "origin" if "origin_age" in samples.parameters else "root"
     return (
-        f"The {subject}'s age presses on its upper bound of {settings.root_max:g}: {share:.0%} of "
-        f"the samples lie within {1 - NEAR_BOUND:.0%} of it. The ages depend on that bound."
+        f"{prior.subject.capitalize()} presses on its {side} bound of {bound:g}: {share:.0%} of "
+        f"the samples lie within {rounded(margin)} of it. The ages depend on that bound."
     )
+
+
+def _in_the_priors_tail(run: Run) -> str | None:
+    prior, age = run.age_prior, float(np.median(run.oldest_ages))
+    if prior.tail_mass(age) >= FAR_TAIL:
+        return None
+    median, central = median_and_range(prior.quantile)
+    return (
+        f"{prior.subject.capitalize()}, {rounded(age)}, lies far in the tail of its prior, "
+        f"{prior}, whose median is {median} and 95% range {central}. The prior and the data "
+        "disagree, and the ages are a compromise. Check --root-prior and the oldest fossils."
+    )
+
+
+def _root_far_beyond_the_fossils(run: Run) -> str | None:
+    oldest = max((row.max_age or row.min_age for row in run.dated_rows), default=0.0)
+    root, limit = float(np.median(run.samples.ages[..., 0])), ROOT_TO_OLDEST_FOSSIL * oldest
+    asked_for = run.settings.root_prior is not None and run.age_prior.quantile(0.025) > limit
+    if not 0 < limit < root or asked_for:
+        return None
+    noun = "calibration" if run.dataset.calibrations else "fossil"
+    return (
+        f"The root's age, {rounded(root)}, is {root / oldest:.1f} times that of the oldest {noun}, "
+        f"{oldest:g}, so it rests on the model more than on fossils. Ages come out too old when "
+        "the species were chosen to span the group's diversity, or the rates among branches fit "
+        "the clock badly. Check --rho, compare with another --clock, and add older fossils if "
+        "there are any."
+    )
+
+
+def _unmixed_parameters(run: Run) -> str | None:
+    if not run.samples.converged:  # the verdict already says not to rely on the run
+        return None
+    table = run.parameters
+    short = (table["ess"] < min(UNMIXED_ESS, run.settings.ess)) | (table["rhat"] > UNMIXED_RHAT)
+    unmixed = table[short].sort_values("ess", kind="stable")
+    if unmixed.empty:
+        return None
+    named = ", ".join(
+        f"{row.parameter} (ESS {row.ess:.0f}, R-hat {row.rhat:.2f})"
+        for row in unmixed.head(MOST_PARAMETERS_NAMED).itertuples()
+    )
+    more = len(unmixed) - MOST_PARAMETERS_NAMED
+    return (
+        f"The node ages have converged, but not every parameter has mixed: {named}"
+        f"{f' and {more} more' if more > 0 else ''}. Do not quote these, and see that the ages "
+        "hold in a longer run, with --resume and a higher --ess."
+    )
+
+
+_CAUTIONS: tuple[Callable[[Run], str | None], ...] = (
+    _few_fossils,
+    _lone_fossil,
+    _pressing_upper_bound,
+    _pressing_lower_bound,
+    _in_the_priors_tail,
+    _root_far_beyond_the_fossils,
+    _unmixed_parameters,
+)

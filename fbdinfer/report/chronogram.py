@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._samples import Floats
+from fbdinfer._units import time_unit_phrase
 from fbdinfer.report.plotting import BLUE, INK, MUTED, VERMILION, label, text_width
 from fbdinfer.report.timescale import EARTH_AGE, draw_stripes, draw_time_scale
 
@@ -23,6 +24,7 @@ LONGEST_AXIS = 2.5  # times the root's median age: a heavy tail must not squeeze
 _WIDTH, _NARROWEST_TREE, _TALLEST_TREE = 7.1, 4.2, 190.0
 _MARGIN, _LEGEND, _SCALE, _AXIS, _FOSSIL_ROW = 0.2, 0.3, 0.32, 0.45, 0.135
 _FOSSIL_FONT = 6.5
+_LONG_TICK_LABELS = 1e5  # from this age on they are fewer, and written out in full
 _SHORT_STEM = 0.025  # of the time axis
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.4}
 _FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.7}
@@ -51,8 +53,15 @@ class _Rows:
 
 
 def chronogram(
-    dataset: Dataset, ages: pd.DataFrame, fossils: pd.DataFrame, *, converged: bool
+    dataset: Dataset,
+    ages: pd.DataFrame,
+    fossils: pd.DataFrame,
+    *,
+    converged: bool,
+    time_unit: float | None = None,
 ) -> Figure:
+    """`time_unit` is in millions of years. If it is not known, the ages are drawn as those."""
+    unit = time_unit or 1.0
     tree = dataset.tree
     rows = _Rows.for_tips(len(tree.tips))
     fossils = _for_drawing(dataset, fossils)
@@ -66,7 +75,7 @@ def chronogram(
     heights = (
         rows.height * (len(tree.tips) + 0.4),
         _FOSSIL_ROW * (len(named) + 1) if len(named) else 0,
-        _SCALE if oldest < EARTH_AGE else 0,
+        _SCALE if oldest * unit < EARTH_AGE else 0,
     )
     figure, (tree_axes, fossil_axes, scale_axes), plot_width = _stack(heights, label_width, oldest)
 
@@ -79,11 +88,12 @@ def chronogram(
     elif len(fossils):
         _draw_fossils_on_tree(tree_axes, fossils, ages, places, rows)
     if scale_axes:
-        draw_time_scale(scale_axes, oldest, plot_width)
+        draw_time_scale(scale_axes, oldest, unit, plot_width)
         for axes in filter(None, (tree_axes, fossil_axes)):
-            draw_stripes(axes, oldest)
+            draw_stripes(axes, oldest, unit)
+    assumed = "Age (millions of years)" if scale_axes else "Age"
     figure.axes[-1].set_xlabel(
-        ("Age (millions of years)" if scale_axes else "Age")
+        (f"Age ({time_unit_phrase(time_unit)})" if time_unit else assumed)
         + ("" if dataset.partitions else ", without sequences")
         + ("" if converged else ". NOT CONVERGED")
     )
@@ -128,6 +138,9 @@ def _stack(
         box = (_MARGIN / width, bottom / height, plot_width / width, panel_height / height)
         axes = figure.add_axes(box, xlim=(oldest, 0), yticks=[], frame_on=False)
         axes.tick_params(bottom=False, labelbottom=False, width=0.6)
+        if oldest >= _LONG_TICK_LABELS:
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.locator_params("x", nbins=5)
         panels.append(axes)
     figure.axes[0].tick_params(top=axis_on_top, labeltop=axis_on_top)
     figure.axes[-1].tick_params(bottom=True, labelbottom=True)

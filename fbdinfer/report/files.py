@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
+from fbdinfer._atomic import flush_to_disk, replacing
 from fbdinfer._errors import InputError
 
 RESULT_FILES = (
@@ -54,18 +56,11 @@ def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool 
     just before the new ones arrive, so that files of two runs never stand side by side.
     """
     directory.mkdir(parents=True, exist_ok=True)
-    staged = {name: directory / f".{name}.partial" for name in files}
-    try:
-        for name, content in files.items():
-            with staged[name].open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+    with ExitStack() as staged:
+        for name in reversed(list(files)):  # the stack renames the last one first
+            file = staged.enter_context(replacing(directory / name))
+            file.write(files[name])
+            flush_to_disk(file)
         if clear_results:
             for name in RESULT_FILES:
                 (directory / name).unlink(missing_ok=True)
-        for name, path in staged.items():
-            path.replace(directory / name)
-    finally:
-        for path in staged.values():
-            path.unlink(missing_ok=True)

@@ -43,6 +43,7 @@ def report_page(
         converged=samples.converged,
         verdict=wording.verdict(settings, samples, ages),
         warnings=warnings,
+        unit_sentence=wording.unit_sentence(settings),
         chronogram=Markup(chronogram),
         nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
         thumbnails=thumbnails,

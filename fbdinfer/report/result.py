@@ -13,7 +13,7 @@ from fbdinfer._errors import InputError
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer.report import tables
-from fbdinfer.report.cautions import time_scale_cautions
+from fbdinfer.report.cautions import Run, cautions
 from fbdinfer.report.files import check_destination, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
@@ -69,9 +69,9 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Remarks on the input files, then on what the time scale rests on."""
-        cautions = time_scale_cautions(self._dataset, self._settings, self._samples)
-        return (*self._notes, *cautions)
+        """Remarks on the input files and the priors, then on the run and its answer."""
+        run = Run(self._dataset, self._settings, self._samples, self._parameters)
+        return (*self._notes, *cautions(run))
 
     def write(
         self, directory: str | os.PathLike[str], *, report: bool = True, overwrite: bool = False
@@ -121,7 +121,13 @@ class Result:
         from fbdinfer.report.plotting import as_pdf, as_svg, house_style
 
         with house_style():
-            figure = chronogram(self._dataset, self._ages, self._fossils, converged=self.converged)
+            figure = chronogram(
+                self._dataset,
+                self._ages,
+                self._fossils,
+                converged=self.converged,
+                time_unit=self._settings.time_unit,
+            )
             publish(folder, {"chronogram.pdf": as_pdf(figure)})
             page = report_page(
                 self._dataset,

@@ -1,14 +1,20 @@
 """The analysis in words: the verdict, the parameters' meanings and a methods paragraph."""
 
+from __future__ import annotations
+
 import math
 from importlib.metadata import version
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from fbdinfer._dataset import Dataset
+from fbdinfer._priors import age_prior, process_priors
 from fbdinfer._samples import Samples
-from fbdinfer._settings import OLDEST_ROOT, Distribution, Settings
+from fbdinfer._settings import Settings
+from fbdinfer._units import time_unit_phrase
 from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PARAMETERS = {
     "d": "diversification rate, λ − μ",
@@ -50,10 +56,11 @@ _PRIORS = {
     "hyperprior": "a birth-death prior with exponential calibration densities, whose rates had a "
     "Dirichlet process hyperprior",
 }
-_STOPS = {
-    "max_time": ("The time ran out.", "--resume and a longer --max-time"),
-    "max_iterations": ("The iterations ran out.", "--resume and a higher --max-iterations"),
-    "interrupted": ("The run was interrupted.", "--resume"),
+# Why a run stopped before it had converged, and the options with which it goes on.
+STOPS = {
+    "max_time": ("--max-time was reached", "--resume"),
+    "max_iterations": ("--max-iterations was reached", "--resume and a higher --max-iterations"),
+    "interrupted": ("the run was interrupted", "--resume"),
 }
 
 
@@ -64,21 +71,33 @@ def describe_parameter(name: str) -> str:
 def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
     chains, draws = samples.log_prior.shape
     figures = (
-        f"The least effective sample size (ESS) of a node age is {_extreme(ages, 'ess')}, and at "
-        f"least {settings.ess} was asked for. The greatest R-hat is {_extreme(ages, 'rhat')}, and "
+        f"The least effective sample size (ESS) of a node age is {least_ess(ages)}, and at "
+        f"least {settings.ess} was asked for. The greatest R-hat is {greatest_rhat(ages)}, and "
         f"the limit is {RHAT_LIMIT}. These come from {_count(chains, 'chain')} of "
         f"{draws:,} samples."
     )
     if samples.converged:
         return figures
-    cause, remedy = _STOPS[samples.stop]
-    return f"{cause} {figures} Do not quote these ages yet. To go on, run again with {remedy}."
+    reason, remedy = STOPS[samples.stop]
+    return (
+        f"Sampling stopped because {reason}. {figures} Do not quote these ages yet. To go on, run "
+        f"again with {remedy}."
+    )
 
 
-def _extreme(ages: pd.DataFrame, column: str) -> str:
-    if ages[column].isna().all():
-        return "unknown"
-    return f"{math.floor(ages['ess'].min()):,}" if column == "ess" else f"{ages['rhat'].max():.3f}"
+def least_ess(ages: pd.DataFrame) -> str:
+    """Over the nodes that have one: an age that is fixed has none."""
+    least = ages["ess"].min()
+    return "unknown" if math.isnan(least) else f"{math.floor(least):,}"
+
+
+def greatest_rhat(ages: pd.DataFrame) -> str:
+    greatest = ages["rhat"].max()
+    return "unknown" if math.isnan(greatest) else f"{greatest:.3f}"
+
+
+def unit_sentence(settings: Settings) -> str:
+    return f"Ages are in {time_unit_phrase(settings.time_unit)}." if settings.time_unit else ""
 
 
 def _count(number: int, noun: str) -> str:
@@ -94,16 +113,17 @@ def methods_paragraph(
         f"We estimated divergence times on a fixed topology of {len(dataset.tree.tips):,} tips "
         f"with fbdinfer (fossilclock {version('fossilclock')}), under {prior}.",
         _fossil_sentence(dataset),
+        unit_sentence(settings),
         _sequence_sentence(dataset, settings),
-        _prior_sentence(dataset, settings, samples),
+        _prior_sentence(dataset, settings),
         f"We ran {_count(chains, 'Markov chain')} (seed {settings.seed}) and kept "
         f"{draws:,} samples from each after warm-up.",
-        f"Over all node ages, the least bulk effective sample size was {_extreme(ages, 'ess')} and "
-        f"the greatest rank-normalised split R-hat was {_extreme(ages, 'rhat')}"
+        f"Over all node ages, the least bulk effective sample size was {least_ess(ages)} and "
+        f"the greatest rank-normalised split R-hat was {greatest_rhat(ages)}"
         + ("." if samples.converged else "; the run was stopped before it had converged."),
         "We report posterior medians and 95% highest posterior density (HPD) intervals.",
     ]
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _fossil_sentence(dataset: Dataset) -> str:
@@ -136,24 +156,10 @@ def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
     return sentence + "."
 
 
-def _prior_sentence(dataset: Dataset, settings: Settings, samples: Samples) -> str:
-    oldest = "origin" if "origin_age" in samples.parameters else "root"
-    root = _distribution(settings.root_prior or Distribution("uniform", (0, settings.root_max)))
-    if settings.root_prior and settings.root_max < OLDEST_ROOT:
-        root += f", cut off at {settings.root_max:g},"
-    priors = [
-        f"{_distribution(settings.diversification_prior)} on the diversification rate",
-        f"{_distribution(settings.turnover_prior)} on turnover",
-    ]
-    if not dataset.calibrations:
-        priors.append(f"{_distribution(settings.sampling_prior)} on the fossil sampling proportion")
+def _prior_sentence(dataset: Dataset, settings: Settings) -> str:
+    on_age = age_prior(dataset, settings)
+    others = ", ".join(f"{prior} on {prior.subject}" for prior in process_priors(dataset, settings))
     return (
-        f"The priors were {', '.join(priors)} and {root} on the age of the {oldest}; the fraction "
-        f"of living species sampled was fixed at {settings.rho:g}."
+        f"The priors were {others} and {on_age} on {on_age.subject}; the fraction of living "
+        f"species sampled was fixed at {settings.rho:g}."
     )
-
-
-def _distribution(prior: Distribution) -> str:
-    names = {"exponential": ["rate "], "gamma": ["shape ", "rate "], "lognormal": ["μ ", "σ "]}
-    values = zip(names.get(prior.family, ["", ""]), prior.parameters, strict=False)
-    return f"{prior.family}({', '.join(f'{name}{value:g}' for name, value in values)})"

@@ -34,6 +34,21 @@ def test_the_function_takes_every_option_of_the_command_that_is_not_about_output
     assert set(inspect.signature(fbdinfer.date).parameters) == options | {"progress"}
 
 
+def test_the_help_describes_every_keyword():
+    for name in inspect.signature(fbdinfer.date).parameters:
+        assert f"\n{name}\n    " in fbdinfer.date.__doc__
+
+
+def test_an_unknown_keyword_is_refused_as_by_any_function(files):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'clok'"):
+        fbdinfer.date(*files, clok="strict")
+
+
+def test_a_doubtful_prior_is_among_the_warnings(files):
+    result = fbdinfer.date(*files, root_prior="exponential(50)", **SHORT)
+    assert "--root-prior is at odds with the fossils" in result.warnings[0]
+
+
 def test_objects_give_what_their_files_give_and_nothing_is_printed(files, capfd):
     from_files = fbdinfer.date(*files, **SHORT)
     from_objects = fbdinfer.date(

@@ -1,5 +1,6 @@
 """The command, as its users see it."""
 
+import errno
 import json
 import os
 import pty
@@ -17,6 +18,7 @@ from textwrap import dedent
 import pytest
 
 from fbdinfer.cli import main
+from fbdinfer.cli.folder import OutputFolder
 from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE
 
 FILES = "--tree bears.nwk --alignment bears.fasta --fossils bears.tsv"
@@ -114,6 +116,14 @@ def test_check(transcript):
         Tree: 5 tips
         Alignment: 20 sites, 11 patterns
         Model: lognormal clock, fbd prior
+        Time unit: not stated; drawn as Ma
+        Priors:
+          on                               distribution        median  95% range
+          the root's age                   uniform(0, 100000)  50,000  2,500 to 97,500
+          the diversification rate         uniform(0, 30000)   15,000  750 to 29,250
+          turnover                         uniform(0, 1)       0.5     0.025 to 0.975
+          the fossil sampling proportion   uniform(0, 1)       0.5     0.025 to 0.975
+          the fraction of species sampled  fixed(1)            1       1 to 1
         Fossils: 4
           fossil                 age             placement  tips  clade
           Hesperocyon gregarius  37.2 to 40      crown      5     root
@@ -123,6 +133,39 @@ def test_check(transcript):
         [0]
     """)
     assert not Path("dated").exists()
+
+
+def test_check_says_the_unit_and_warns_of_a_prior_below_the_fossils(run):
+    printed = run(f"fbdinfer check {FILES} --time-unit 100Ma --root-prior 'gamma(10, 25)'")
+    assert printed.startswith("Warning: --root-prior is at odds with the fossils")
+    assert "Time unit: 100 Ma\n" in printed and printed.endswith("[0]\n")
+    assert re.search(r"root's age +gamma\(shape 10, rate 25\) +0.3867 +0.1918 to 0.6834", printed)
+
+
+def test_check_gives_each_calibrations_median_and_range(run):
+    Path("bears.cal").write_text("2\n-U root 40 60\n-E Ursus_arctos Ursus_maritimus 1 -r 0.5\n")
+    printed = run("fbdinfer check --tree bears.nwk --prior-only --fossils bears.cal")
+    assert re.search(r"uniform to 60 +50 +40.5 to 59.5", printed), printed
+    assert re.search(r"exponential, mean 3 +2.386 +1.051 to 8.378", printed)
+
+
+def test_a_prior_that_goes_to_the_origin_is_said_to(run):
+    Path("bears.tsv").write_text(FOSSILS + "Miacis\t42\t45\troot\ttotal\n", encoding="utf-8")
+    checked = run(f"fbdinfer check {FILES} --root-prior 'fixed(60)'")
+    assert re.search(r"the origin's age +fixed\(60\)", checked)
+    printed = run(f"{DATE} --out dated --root-prior 'fixed(60)' --max-iterations 20")
+    assert "Origin age: median 60, 95% HPD 60 to 60. --root-prior applies to this," in printed
+    assert any("applies to the origin" in warning for warning in record("dated")["warnings"])
+
+
+def test_a_fixed_root_leaves_the_least_ess_to_the_other_nodes(run):
+    printed = run(f"{DATE} --out dated --root-prior 'fixed(200)' --ess 100 --seed 1")
+    stored = record("dated")
+    assert stored["least_ess"] >= 100
+    figures = (
+        f"least ESS {int(stored['least_ess']):,}, greatest R-hat {stored['greatest_rhat']:.3f}"
+    )
+    assert figures in printed and "Root age: median 200, 95% HPD 200 to 200." in printed
 
 
 def test_check_prints_the_same_whatever_the_order_and_spelling(run):
@@ -265,6 +308,22 @@ def test_after_sigkill_resume_ends_as_an_unbroken_run_does(run, transcript):
     run(f"{LONG} --out unbroken --seed {reached['seed']} {goal}")
     assert record("killed")["draws_per_chain"] * record("killed")["thinning"] > iterations
     assert results("killed") == results("unbroken")
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+@pytest.mark.parametrize("after_a_kill", [False, True])
+def test_a_file_system_without_locks_stops_no_run(monkeypatch, number, after_a_kill):
+    def flock(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    if after_a_kill:
+        Path("dated").mkdir()
+        Path("dated/.running").touch()
+    with OutputFolder(Path("dated")).claimed():
+        assert Path("dated/.running").exists()
+    assert not Path("dated/.running").exists()
+    assert Path("dated").exists() == after_a_kill
 
 
 def test_resume_starts_afresh_a_run_killed_before_its_first_checkpoint(run):

@@ -54,6 +54,7 @@ def test_priors(read):
         ({"chains": 2.5}, "whole number"),
         ({"chains": 10**6}, "at most 256"),
         ({"seed": -1}, "at least 0"),
+        ({"time_unit": "fortnights"}, "write Ma, ka, Ga or years"),
         ({"outgroup": ","}, "--outgroup: name one or more tips"),
         ({"root_prior": "normal(50, 5)"}, "write one of uniform(low, high);"),
         ({"root_prior": "gamma(2)"}, "write gamma(shape, rate)"),

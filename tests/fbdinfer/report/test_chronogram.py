@@ -23,9 +23,11 @@ def styled():
         yield
 
 
-def draw(dataset, samples=None):
+def draw(dataset, samples=None, time_unit=None):
     result = make_result(dataset, samples)
-    return chronogram(dataset, result.ages, result.fossils, converged=result.converged)
+    return chronogram(
+        dataset, result.ages, result.fossils, converged=result.converged, time_unit=time_unit
+    )
 
 
 def texts(axes):
@@ -83,6 +85,22 @@ def test_epochs_stand_over_their_ages():
     assert places["Eocene"] == pytest.approx((56 + 33.9) / 2)
     assert places["Paleogene"] == pytest.approx((66 + 23.04) / 2)
     assert "Jurassic" not in places
+
+
+@pytest.mark.parametrize(
+    ("unit", "root_age", "axis", "epoch", "middle"),
+    [
+        (1e-3, 3000, "Age (ka)", "Pleistocene", (11.7 + 2580) / 2),
+        (1e-6, 6e7, "Age (years)", "Eocene", (56e6 + 33.9e6) / 2),
+        (100, 0.6, "Age (units of 100 Ma)", "Eocene", (0.56 + 0.339) / 2),
+    ],
+)
+def test_a_known_unit_labels_the_axis_and_scales_the_epochs(unit, root_age, axis, epoch, middle):
+    dataset = make_dataset(make_tree(10), root_age=root_age)
+    scale = draw(dataset, make_samples(dataset, root_age), unit).axes[-1]
+    assert scale.get_xlabel() == axis
+    places = {label.get_text(): label.get_position()[0] for label in scale.texts}
+    assert places[epoch] == pytest.approx(middle)
 
 
 def test_ages_beyond_the_earths_get_no_geological_scale():

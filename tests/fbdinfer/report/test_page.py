@@ -176,7 +176,7 @@ def test_the_methods_paragraph_follows_the_settings():
         "2,000 sites",
         "Dirichlet process",
         "each of 2 partitions",
-        "gamma(shape 2, rate 0.1), cut off at 90, on the age of the root",
+        "gamma(shape 2, rate 0.1) cut off at 90 on the root's age",
         "fixed at 0.4",
         "4 Markov chains (seed 12)",
     ):
