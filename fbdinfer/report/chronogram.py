@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._samples import Floats
@@ -140,7 +141,8 @@ def _stack(
         axes.tick_params(bottom=False, labelbottom=False, width=0.6)
         if oldest >= _LONG_TICK_LABELS:
             axes.xaxis.set_major_formatter("{x:,.0f}")
-            axes.locator_params("x", nbins=5)
+            ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, oldest)
+            axes.set_xticks([tick for tick in ticks if tick < 0.94 * oldest])  # clear of the edge
         panels.append(axes)
     figure.axes[0].tick_params(top=axis_on_top, labeltop=axis_on_top)
     figure.axes[-1].tick_params(bottom=True, labelbottom=True)
