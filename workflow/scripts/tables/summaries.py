@@ -58,8 +58,12 @@ class Summaries:
     @property
     def treatments(self) -> pd.DataFrame:
         """The planned treatments, in the configuration's order."""
-        orders = (self.turnovers, self.config["sampling"], self.fossil_sets, self.config["methods"])
-        order = dict(zip(TREATMENT, orders, strict=True))
+        order: dict[str, list[Any]] = {
+            "turnover": self.turnovers,
+            "sampling": self.config["sampling"],
+            "fossils": self.fossil_sets,
+            "method": self.config["methods"],
+        }
         planned = self.analyses[TREATMENT].drop_duplicates()
         return planned.sort_values(
             TREATMENT, key=lambda column: column.map(order[str(column.name)].index)
