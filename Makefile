@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install quick paper figures lint test test-system verify benchmark
+.PHONY: install quick paper figures lint test test-system verify verify-long benchmark
 
 install: $(INSTALLED)
 
@@ -30,10 +30,14 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-system: $(INSTALLED)
-	$(BIN)/pytest -m system
+	$(BIN)/pytest -m system --numprocesses 2 --dist loadfile
 
 verify: $(INSTALLED)
 	$(BIN)/pytest tests/verification -m "full or not full" --numprocesses 2
+
+# The part of `verify` that `test` leaves out, and the simulator's long tests.
+verify-long: $(INSTALLED)
+	$(BIN)/pytest tests/verification tests/fbdsim -m full --numprocesses 2 --dist worksteal
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks

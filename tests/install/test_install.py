@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.install.versions import lowest_versions, pythons
+from tests.workflow.studies import COVERAGE, RUN, command
+
 pytestmark = pytest.mark.system
 
 CHECKOUT = Path(__file__).parents[2]
@@ -31,30 +34,36 @@ def clone(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    """One new cache for all installs, whose source is the same: only the first compiles."""
+    """One new cache for all installs, and nothing that leads back to the checkout."""
     ours = ("PYTHON", "FBDINFER", "NUMBA", "MPL", "XDG")
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
     return inherited | {"XDG_CACHE_HOME": str(tmp_path_factory.mktemp("cache"))}
 
 
-def install(requirement, folder, clone):
-    call(sys.executable, "-m", "venv", folder)
-    pins = clone / "requirements.txt"
-    call(folder / "bin/pip", "install", "--quiet", "--constraint", pins, requirement, cwd=folder)
+def install(python, folder, environment, *arguments):
+    call(python, "-m", "venv", folder, env=environment)
+    pip = folder / "bin/pip", "install", "--quiet", "--no-compile"
+    call(*pip, *arguments, cwd=folder, env=environment)
     return folder
 
 
 @pytest.fixture(scope="module")
-def from_wheel(clone, tmp_path_factory):
+def wheel(clone, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     call(sys.executable, "-m", "build", "--outdir", folder, clone, cwd=folder)
-    (wheel,) = folder.glob("*.whl")
-    return install(wheel, folder / "venv", clone)
+    (built,) = folder.glob("*.whl")
+    return built
+
+
+@pytest.fixture(scope="module")
+def from_wheel(wheel, clone, environment):
+    pins = "--constraint", clone / "requirements.txt"
+    return install(sys.executable, wheel.parent / "venv", environment, *pins, wheel)
 
 
 def assert_dates_a_tree(venv, folder, environment, wrapper=()):
-    def installed(command):
-        program, *arguments = command.split()
+    def installed(line):
+        program, *arguments = line.split()
         return call(*wrapper, venv / "bin" / program, *arguments, cwd=folder, env=environment)
 
     installed("fbdsim simulate --tips 8 --sites 300 --omega 0.5 --out in")
@@ -91,6 +100,17 @@ def test_a_wheel(from_wheel, tmp_path, environment):
     assert_dates_a_tree(from_wheel, tmp_path, environment)
 
 
-def test_pip_install_from_git(clone, tmp_path, environment):
-    venv = install(f"git+{clone.as_uri()}", tmp_path / "venv", clone)
+def test_the_newest_versions_on_the_newest_python_from_git(clone, tmp_path, environment):
+    venv = install(pythons()[-1], tmp_path / "venv", environment, f"git+{clone.as_uri()}")
     assert_dates_a_tree(venv, tmp_path, environment)
+
+
+def test_the_lowest_declared_versions_on_the_oldest_python(wheel, clone, tmp_path, environment):
+    pins = lowest_versions(clone / "pyproject.toml")
+    venv = install(pythons()[0], tmp_path / "venv", environment, f"{wheel}[workflow]", *pins)
+    assert_dates_a_tree(venv, tmp_path, environment)
+
+    study = command(tmp_path, checkout=clone, replicates=1)[1:]
+    call(venv / "bin/python", *study, cwd=tmp_path, env=environment)
+    assert (tmp_path / COVERAGE).exists()
+    assert list((tmp_path / RUN).glob("figures/*.png"))

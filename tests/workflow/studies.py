@@ -40,10 +40,10 @@ RUN = Path("my runs/other")
 COVERAGE = RUN / "tables/coverage.tsv"
 
 
-def command(folder, *arguments, **changes):
+def command(folder, *arguments, checkout=ROOT, **changes):
     config = folder / f"{changes.get('name', 'other')}.yaml"
     config.write_text(yaml.safe_dump(OTHER | changes))
-    places = ["--snakefile", ROOT / "Snakefile", "--configfile", config, "--directory", folder]
+    places = ["--snakefile", checkout / "Snakefile", "--configfile", config, "--directory", folder]
     cores = [] if {"--cores", "--profile"} & set(arguments) else ["--cores", "1"]
     return [sys.executable, "-m", "snakemake", *map(str, [*cores, *places, *arguments])]
 
