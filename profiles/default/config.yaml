@@ -5,5 +5,8 @@
 nolock: true
 rerun-incomplete: true
 
+# Not software-env: a release with new pins for conda must not redo a study's finished jobs.
+rerun-triggers: [mtime, params, input, code]
+
 show-failed-logs: true
 scheduler: greedy

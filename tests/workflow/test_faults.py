@@ -7,7 +7,15 @@ import subprocess
 
 import pytest
 
-from tests.workflow.studies import COVERAGE, RUN, command, results, snakemake, wait_for
+from tests.workflow.studies import (
+    COVERAGE,
+    RUN,
+    command,
+    planned_jobs,
+    results,
+    snakemake,
+    wait_for,
+)
 from workflow.scripts.files import atomic
 from workflow.scripts.invocation import Invocation
 from workflow.scripts.journal import Journal
@@ -95,8 +103,17 @@ def test_a_journal_cut_anywhere_gives_whole_results_or_none(tmp_path):
     assert Journal(path, "changed code").recall(1, list) == ([], False)
 
 
-def test_one_run_takes_one_snakemake_at_a_time(tmp_path):
-    first = Invocation(tmp_path)
-    first.start(cores=1)
-    with pytest.raises(SystemExit, match="Another Snakemake"):
-        Invocation(tmp_path).start(cores=1)
+@pytest.mark.parametrize("options", [[], ["--no-hooks"]], ids=["hooks", "no hooks"])
+def test_one_run_takes_one_snakemake_at_a_time(tmp_path, options):
+    other = Invocation(tmp_path / RUN)
+    other.hold_folder()
+    output = snakemake(tmp_path, "summarise", *options, succeeds=False)
+    assert "Another Snakemake is working in" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / RUN / "work").exists()
+
+
+def test_a_dry_run_needs_no_lock(tmp_path):
+    other = Invocation(tmp_path / RUN)
+    other.hold_folder()
+    assert planned_jobs(tmp_path)["infer"] == 2

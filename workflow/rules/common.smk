@@ -38,6 +38,7 @@ BATCHES = {
 }
 
 invocation = Invocation(Path(RUN))
+invocation.guard(workflow)
 
 # Jobs import the checkout's code from any directory, with this Python unless conda supplies one.
 exports = f"export PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}}"

@@ -1,6 +1,5 @@
 """One call of Snakemake: its hold on the run's folder, and its entry in the run's history."""
 
-import fcntl
 import os
 import platform
 import subprocess
@@ -9,8 +8,11 @@ import time
 import tomllib
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from filelock import FileLock, Timeout
+
+from workflow.scripts import journal
 from workflow.scripts.files import write_json
 
 ROOT = Path(__file__).parents[2]
@@ -21,11 +23,28 @@ class Invocation:
     def __init__(self, run: Path) -> None:
         self._run = run
         self._began = time.monotonic()
-        self._lock: IO[str] | None = None
+        self._lock = FileLock(run / ".lock", thread_local=False)
         self._entry: dict[str, Any] = {}
 
+    def guard(self, workflow: Any) -> None:
+        """Have Snakemake lock the run's folder before it runs any job.
+
+        `--no-hooks` skips `onstart`, and while the Snakefile is read, a dry run cannot yet be told
+        from a real one. So this wraps the method by which Snakemake runs its jobs.
+        """
+        execute = workflow.execute
+
+        def execute_under_lock(*, executor_plugin: Any, **options: Any) -> Any:
+            if workflow.is_main_process and not executor_plugin.common_settings.dryrun_exec:
+                self.hold_folder()
+                asked = workflow.dag_settings
+                if asked.forcerun or asked.forceall or asked.forcetargets:
+                    os.environ[journal.FORCED] = "1"
+            return execute(executor_plugin=executor_plugin, **options)
+
+        workflow.execute = execute_under_lock
+
     def start(self, cores: int | None) -> None:
-        self._hold_folder()
         project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
         changes = _git("status", "--porcelain", "--untracked-files=no", "--", ".", ":!results")
         self._entry = {
@@ -52,19 +71,18 @@ class Invocation:
         name = self._entry["started"].replace(":", "")
         write_json(self._run / HISTORY / f"{name}.json", self._entry, indent=2)
 
-    def _hold_folder(self) -> None:
+    def hold_folder(self) -> None:
         """The system lifts this lock when the process ends, however it ends."""
         self._run.mkdir(parents=True, exist_ok=True)
-        self._lock = (self._run / ".lock").open("w")
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            self._lock.acquire(blocking=False)
+        except Timeout:
             sys.exit(
                 f"Another Snakemake is working in {self._run}. "
                 "Wait for it, or give this run another `name`."
             )
-        except OSError as error:
-            print(f"Cannot lock {self._run} ({error.strerror}): run one Snakemake in it at a time.")
+        except (OSError, NotImplementedError) as error:
+            print(f"Cannot lock {self._run} ({error}): run one Snakemake in it at a time.")
 
 
 def _git(*arguments: str) -> str | None:

@@ -1,7 +1,7 @@
 """How a rule calls a script: its settings as one JSON argument, and then its paths."""
 
 import json
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -11,6 +11,11 @@ from pathlib import Path
 def run(main: Callable[..., None]) -> None:
     settings, *paths = sys.argv[1:]
     main(*map(Path, paths), **json.loads(settings))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"Done in {time.process_time():.1f} CPU seconds and {megabytes:.0f} MB.")
+    print(f"Done in {time.process_time():.1f} CPU seconds{_peak_memory()}.")
+
+
+def _peak_memory() -> str:
+    """Linux alone reports it in this way, and only a cluster's jobs need it."""
+    status = Path("/proc/self/status")
+    peak = re.search(rb"VmHWM:\s*(\d+) kB", status.read_bytes()) if status.exists() else None
+    return f" and {int(peak[1]) / 1024:.0f} MB" if peak else ""

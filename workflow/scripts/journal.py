@@ -2,11 +2,18 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+# The `source_checksum` of each release. An analysis has the same posterior in every release, so a
+# study that one of them began keeps its results. A release whose results prove wrong leaves this.
+RELEASED_CODE = ("abab004de5fd7c46d9ecfeb13f60cce0b769264f9083839ff092dd217c4942f6",)
+# This variable is set when Snakemake is told to redo jobs. Only today's code counts then.
+FORCED = "FOSSILCLOCK_FORCED"
 
 
 class Journal:
@@ -14,7 +21,7 @@ class Journal:
 
     def __init__(self, path: Path, code: str) -> None:
         self._path = path
-        self._code = code
+        self._codes = (code,) if FORCED in os.environ else (code, *RELEASED_CODE)
         self._results: dict[str, Any] = {}
         for line in path.read_bytes().splitlines() if path.exists() else []:
             with suppress(ValueError):  # a kill or a full disk cut this line short
@@ -22,13 +29,18 @@ class Journal:
 
     def recall(self, inputs: Any, compute: Callable[[], Any]) -> tuple[Any, bool]:
         """The result for these inputs, and whether it was there already."""
-        key = hashlib.sha256(json.dumps([self._code, inputs], sort_keys=True).encode()).hexdigest()
-        known = key in self._results
-        if not known:
-            self._results[key] = compute()
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write("\n" + json.dumps({key: self._results[key]}))
-        return self._results[key], known
+        keys = [_key(code, inputs) for code in self._codes]
+        for key in keys:
+            if key in self._results:
+                return self._results[key], True
+        result = self._results[keys[0]] = compute()
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write("\n" + json.dumps({keys[0]: result}))
+        return result, False
+
+
+def _key(code: str, inputs: Any) -> str:
+    return hashlib.sha256(json.dumps([code, inputs], sort_keys=True).encode()).hexdigest()
 
 
 def source_checksum(*modules: str) -> str:
