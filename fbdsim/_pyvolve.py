@@ -6,7 +6,7 @@ import numpy as np
 import pyvolve
 from numpy.random import Generator
 
-from fbdsim.sequences import BASE_PAIRS, BASES, SubstitutionModel
+from fbdsim.substitution import BASE_PAIRS, BASES, SubstitutionModel
 from fbdsim.trees import LivingTree
 
 _CATEGORIES = 4

@@ -88,7 +88,7 @@ def simulate(
 
     import numpy as np
 
-    from fbdsim import formats, recovery, sequences
+    from fbdsim import formats, recovery, sequences, substitution
     from fbdsim.fossils import simulate_fossils
     from fbdsim.trees import living_tree, simulate_tree
 
@@ -103,7 +103,7 @@ def simulate(
         )
     record = simulate_fossils(complete, psi, fossil_rng)
     found = recovery.first_fraction(recovery.recovery_order(record, fossil_rng), omega)
-    model = sequences.draw_substitution_model(sequence_rng)
+    model = substitution.draw_substitution_model(sequence_rng)
     root_height = sequences.draw_root_height(sequence_rng)
     lengths = sequences.clock_branch_lengths(tree, root_height, spread, sequence_rng)
     alignment = sequences.simulate_sequences(tree, lengths, model, sites, sequence_rng)

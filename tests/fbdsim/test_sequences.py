@@ -8,8 +8,8 @@ import pytest
 import pyvolve
 from scipy import linalg, stats
 
-from fbdsim import _pyvolve, sequences
-from fbdsim.sequences import SubstitutionModel
+from fbdsim import _pyvolve, sequences, substitution
+from fbdsim.substitution import SubstitutionModel
 from fbdsim.trees import LivingTree
 from tests.fbdsim.examples import SEVEN, assert_mean
 
@@ -85,7 +85,7 @@ def test_only_the_given_generator_matters_and_no_file_is_left(tmp_path, monkeypa
 def test_the_papers_parameter_distributions():
     rng = np.random.default_rng(5)
     heights = np.array([sequences.draw_root_height(rng) for _ in range(3000)])
-    models = [sequences.draw_substitution_model(rng) for _ in range(3000)]
+    models = [substitution.draw_substitution_model(rng) for _ in range(3000)]
     for values, distribution in [
         (heights, stats.gamma(5, scale=0.1)),
         ([model.alpha for model in models], stats.gamma(8, scale=0.125)),

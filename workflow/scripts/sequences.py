@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fbdsim import sequences
+from fbdsim import sequences, substitution
 from fbdsim.trees import living_tree
 from workflow.scripts import job
 from workflow.scripts.files import write_json
@@ -15,7 +15,7 @@ def main(trees: Path, output: Path, *, seed: int, turnover: float, sites: int) -
     for replicate, complete in read_trees(trees).items():
         rng = generator_for(seed, turnover, replicate, "sequences")
         tree = living_tree(complete)
-        model = sequences.draw_substitution_model(rng)
+        model = substitution.draw_substitution_model(rng)
         root_height = sequences.draw_root_height(rng)
         lengths = sequences.clock_branch_lengths(tree, root_height, 0.0, rng)
         alignments[replicate] = {
