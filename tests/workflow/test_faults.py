@@ -16,7 +16,7 @@ from tests.workflow.studies import (
     snakemake,
     wait_for,
 )
-from workflow.scripts.files import atomic
+from workflow.scripts.files import writing
 from workflow.scripts.invocation import Invocation
 from workflow.scripts.journal import Journal
 
@@ -84,8 +84,8 @@ def test_a_disk_that_fills_at_several_points(finished, small_disk):
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "table.tsv"
     path.write_text("whole")
-    with pytest.raises(OSError, match="full"), atomic(path) as temporary:
-        temporary.write_text("ha")
+    with pytest.raises(OSError, match="full"), writing(path) as file:
+        file.write(b"ha")
         raise OSError("full")
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [(path.name, "whole")]
 

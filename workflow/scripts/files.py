@@ -1,33 +1,26 @@
 """Files that are either whole or absent."""
 
 import json
-import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+from fbdinfer._atomic import replacing
 
 
-@contextmanager
-def atomic(path: str | Path) -> Iterator[Path]:
-    """A hidden path with the same suffix, which takes the place of `path` once it is written."""
-    path = Path(path)
+def writing(path: Path) -> AbstractContextManager[BinaryIO]:
+    """A file that becomes `path` when the block ends. Its folder is made if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
-    try:
-        yield temporary
-        # A network file system may report a full disk only now.
-        with temporary.open("rb") as written:
-            os.fsync(written.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    return replacing(path)
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path) as file:
+        file.write(text.encode())
 
 
 def write_json(path: Path, content: Any, indent: int | None = None) -> None:
-    with atomic(path) as temporary:
-        temporary.write_text(json.dumps(content, indent=indent) + "\n", encoding="utf-8")
+    write_text(path, json.dumps(content, indent=indent) + "\n")
 
 
 def read_json(path: Path) -> Any:

@@ -14,7 +14,7 @@ from fbdsim.fossils import Fossil
 from fbdsim.trees import CompleteTree, living_tree
 from workflow.scripts import design, job
 from workflow.scripts.analysis import ESTIMATES
-from workflow.scripts.files import atomic, read_json, write_json
+from workflow.scripts.files import read_json, write_json, writing
 from workflow.scripts.schemes import SCHEMES, Sample
 from workflow.scripts.seeds import generator_for
 from workflow.scripts.subsample import read_samples
@@ -55,8 +55,7 @@ def main(run: Path, *, study: dict[str, Any], batches: dict[str, list[str]]) -> 
 def _table(path: Path, columns: Sequence[str]) -> Iterator[Any]:
     """No name and no time go into the gzip header, so equal tables are equal files."""
     with (
-        atomic(path) as temporary,
-        temporary.open("wb") as raw,
+        writing(path) as raw,
         gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as compressed,
         TextIOWrapper(compressed, encoding="utf-8", newline="") as text,
     ):

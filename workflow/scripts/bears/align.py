@@ -9,7 +9,7 @@ from pathlib import Path
 from Bio import AlignIO
 
 from workflow.scripts import job
-from workflow.scripts.files import atomic
+from workflow.scripts.files import write_text
 
 
 def align(unaligned: Path) -> dict[str, str]:
@@ -30,8 +30,7 @@ def main(output: Path, *loci: Path) -> None:
         f">{species}\n{''.join(alignment[species] for alignment in alignments)}\n"
         for species in alignments[0]
     ]
-    with atomic(output) as path:
-        path.write_text("".join(entries), encoding="utf-8")
+    write_text(output, "".join(entries))
 
 
 if __name__ == "__main__":

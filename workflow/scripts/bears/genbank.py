@@ -17,7 +17,7 @@ from Bio.SeqRecord import SeqRecord
 
 from workflow.scripts import job
 from workflow.scripts.bears import inputs
-from workflow.scripts.files import atomic
+from workflow.scripts.files import write_text
 
 # Wide enough for any carnivore, and far enough apart to catch one locus taken for the other.
 EXPECTED_LENGTHS = {"mtDNA": (15_000, 18_500), "irbp": (600, 2_000)}
@@ -146,12 +146,10 @@ def fetch_loci(client: Client, folder: Path) -> None:
                 sequence = checked_sequence(text, accession, species, locus)
             except _Transient:
                 raise FetchError(f"{stored} is damaged. Delete it and run again.") from None
-            with atomic(stored) as path:
-                path.write_text(text, encoding="utf-8")
+            write_text(stored, text)
             print(f"{accession}: {species}, {locus}, {len(sequence)} bases", flush=True)
             entries.append(f">{species}\n{sequence}\n")
-        with atomic(folder / f"{locus}.fasta") as path:
-            path.write_text("".join(entries), encoding="utf-8")
+        write_text(folder / f"{locus}.fasta", "".join(entries))
 
 
 def main(folder: Path, *, base_url: str, email: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from workflow.scripts import job
-from workflow.scripts.files import atomic, read_json, write_json
+from workflow.scripts.files import read_json, write_json, writing
 
 _TABLES = ("ages", "parameters", "fossils")
 _RECORDED = ("version", "seed", "converged", "least_ess", "greatest_rhat", "chains", "cpu_seconds")
@@ -45,8 +45,8 @@ def main(folder: Path, alignment: Path, *runs: Path, stand_in: bool, note: str |
             tuple(labels[run].values()): pd.read_csv(run / f"{name}.tsv", sep="\t") for run in runs
         }
         table = pd.concat(parts, names=["prior", "data"]).reset_index(["prior", "data"])
-        with atomic(folder / f"{name}.tsv") as path:
-            table.to_csv(path, sep="\t", index=False, float_format="%.5g", lineterminator="\n")
+        with writing(folder / f"{name}.tsv") as file:
+            table.to_csv(file, sep="\t", index=False, float_format="%.5g", lineterminator="\n")
     records = {run: read_json(run / "run.json") for run in runs}
     about = {
         "format": 1,

@@ -13,7 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 
-from workflow.scripts.files import atomic
+from workflow.scripts.files import writing
 
 WIDTH = 7.2  # inches: a journal's page
 NOMINAL_COVERAGE = 0.95
@@ -140,7 +140,7 @@ def save(figure: Figure, stem: Path) -> None:
         engine.execute(figure)
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
-        with atomic(stem.with_suffix(".png")) as path:
-            figure.savefig(path)
-        with atomic(stem.with_suffix(".pdf")) as path:
-            figure.savefig(path, metadata={"CreationDate": None})
+        with writing(stem.with_suffix(".png")) as file:
+            figure.savefig(file, format="png")
+        with writing(stem.with_suffix(".pdf")) as file:
+            figure.savefig(file, format="pdf", metadata={"CreationDate": None})

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from workflow.scripts.bears import inputs as bears
-from workflow.scripts.files import atomic
+from workflow.scripts.files import writing
 from workflow.scripts.tables import paper
 from workflow.scripts.tables.accuracy import accuracy_table, coverage_table
 from workflow.scripts.tables.summaries import Summaries
@@ -32,8 +32,8 @@ def write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     for name, table in tables.items():
         # The turnover is a label, which must not be rounded.
         labelled = table.astype({"turnover": str}) if "turnover" in table else table
-        with atomic(folder / f"{name}.tsv") as path:
-            labelled.to_csv(path, sep="\t", index=False, float_format="%.6g", lineterminator="\n")
+        with writing(folder / f"{name}.tsv") as file:
+            labelled.to_csv(file, sep="\t", index=False, float_format="%.6g", lineterminator="\n")
 
 
 def _in_order(table: pd.DataFrame, column: str, order: list[str]) -> pd.DataFrame:
