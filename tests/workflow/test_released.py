@@ -1,0 +1,72 @@
+"""What a release stored still serves. `half_run.py` made the folder, with release 0.1.0."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.workflow.half_run import ACCURACY, BATCHES, STUDY, unpack
+from tests.workflow.studies import COVERAGE, ROOT, RUN, snakemake
+from workflow.scripts.figures.names import STUDY_FIGURES, TABLES
+
+FINISHED = BATCHES / "0001-0002/ages/fbd-mrca.json"
+KILLED = BATCHES / "0003-0004/ages/fbd-mrca.json"
+
+
+@pytest.fixture
+def half_run(tmp_path):
+    return unpack("half-run-1", tmp_path)
+
+
+def journalled(output):
+    lines = output.with_suffix(".journal").read_text().strip().splitlines()
+    return [result for line in lines for result in json.loads(line).values()]
+
+
+def test_a_half_run_study_is_finished_without_redoing_its_work(half_run):
+    stamps = {path: path.stat().st_mtime_ns for path in (half_run / BATCHES).rglob("*.json")}
+    before_the_kill = journalled(half_run / KILLED)
+    assert half_run / FINISHED in stamps
+    assert half_run / KILLED not in stamps
+    assert 0 < len(before_the_kill) < 8
+
+    snakemake(half_run, COVERAGE, **STUDY)
+
+    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
+    resumed = json.loads((half_run / KILLED).read_text())
+    for earlier, now in zip(before_the_kill, resumed, strict=False):
+        assert earlier.items() <= now.items()  # with its CPU time, which no rerun would repeat
+    assert len(journalled(half_run / KILLED)) == len(resumed) == 8
+
+    analyses = pd.read_table(half_run / RUN / "summaries/analyses.tsv.gz")
+    nodes = pd.read_table(half_run / RUN / "summaries/nodes.tsv.gz")
+    assert analyses.replicate.value_counts().to_dict() == {1: 4, 2: 4, 3: 4, 4: 4}
+    assert len(nodes.dropna()) == (analyses.tips - 1).sum()
+    assert pd.read_table(half_run / COVERAGE).replicates.tolist() == [4] * 4
+
+
+def test_a_forced_run_simulates_the_same_data_and_dates_them_anew(half_run):
+    data = {path: path.read_bytes() for path in (half_run / BATCHES).glob("0001-0002/*.json")}
+    assert len(data) == 4
+    snakemake(half_run, FINISHED, "--forceall", **STUDY)
+    for path, stored in data.items():
+        assert rounded(path.read_bytes()) == rounded(stored), path.name
+    assert len(journalled(half_run / FINISHED)) == 2 * 8
+
+
+def rounded(text):
+    """Another processor may round the last digits differently."""
+    return json.loads(text, parse_float=lambda number: f"{float(number):.9g}")
+
+
+def test_its_summaries_redraw(tmp_path):
+    unpack("summaries-1", tmp_path)
+    redraw = [sys.executable, "-m", "workflow.scripts.figures", tmp_path / RUN, tmp_path / "out"]
+    subprocess.run(redraw, cwd=ROOT, check=True)
+    assert {path.stem for path in tmp_path.glob("out/*.png")} == set(STUDY_FIGURES)
+    assert {path.stem for path in tmp_path.glob("out/tables/*.tsv")} == set(TABLES)
+    for stored in COVERAGE, ACCURACY:
+        tables = map(pd.read_table, (tmp_path / stored, tmp_path / "out/tables" / stored.name))
+        pd.testing.assert_frame_equal(*tables, rtol=2e-5, obj=stored.name)
