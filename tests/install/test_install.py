@@ -107,7 +107,9 @@ def test_the_newest_versions_on_the_newest_python_from_git(clone, tmp_path, envi
 
 def test_the_lowest_declared_versions_on_the_oldest_python(wheel, clone, tmp_path, environment):
     pins = lowest_versions(clone / "pyproject.toml")
-    venv = install(pythons()[0], tmp_path / "venv", environment, f"{wheel}[workflow]", *pins)
+    # This asks for a later NumPy and pandas than we do. The tests on SLURM run it.
+    del pins["snakemake-executor-plugin-slurm"]
+    venv = install(pythons()[0], tmp_path / "venv", environment, wheel, *pins.values())
     assert_dates_a_tree(venv, tmp_path, environment)
 
     study = command(tmp_path, checkout=clone, replicates=1)[1:]

@@ -57,7 +57,7 @@ def lowest_versions(pyproject):
     }
     if unbounded := {need.name for need in needs} - bounds.keys():
         raise ValueError(f"{pyproject} gives no lower bound for {', '.join(sorted(unbounded))}")
-    return [f"{name}=={version}" for name, version in bounds.items()]
+    return {name: f"{name}=={version}" for name, version in bounds.items()}
 
 
 def _project(pyproject):

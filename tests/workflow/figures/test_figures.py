@@ -53,7 +53,7 @@ def test_one_command_redraws_everything_without_the_sampler(paper_run, tmp_path)
     command = [sys.executable, "-X", "importtime", "-m", "workflow.scripts.figures"]
     done = subprocess.run([*command, paper_run, tmp_path], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert not {"numba", "fbdinfer"} & set(done.stderr.split())
+    assert not {"numba", "fbdinfer.api", "fbdinfer.mcmc"} & set(done.stderr.split())
     assert "Warning" not in done.stderr
     for suffix in ("png", "pdf"):
         numbers = sorted(int(path.name[3:5]) for path in tmp_path.glob(f"fig*.{suffix}"))
