@@ -53,7 +53,7 @@ def lowest_versions(pyproject):
         need.name: bound.version
         for need in needs
         for bound in need.specifier
-        if bound.operator == ">=" and (need.marker is None or need.marker.evaluate())
+        if bound.operator == ">="
     }
     if unbounded := {need.name for need in needs} - bounds.keys():
         raise ValueError(f"{pyproject} gives no lower bound for {', '.join(sorted(unbounded))}")
