@@ -3,58 +3,83 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
+from fbdinfer._units import parse_time_unit, time_unit_name
 from fbdinfer.io.findings import Source, listed, quoted
-from fbdinfer.io.tables import UNITS
+from fbdinfer.io.tables import is_missing
 
-_UNIT_IN_HEADER = re.compile(rf"(?<![a-z])({UNITS})(?![a-z])", re.IGNORECASE)
-_UNIT_IN_CELL = re.compile(rf"(?<=[\d ])({UNITS})\.?$", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _RANGE = re.compile(r"[\d.,]+ ?(?:[-–—±]|to) ?[\d.,]+")
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "?"))
+_LAST_WORDS = re.compile(r"(?<=[\d.]) ?[(\[]?([A-Za-z][A-Za-z. ]{,40})[)\]]?$")
+_MILLION_YEARS = 1.0
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+def unit_in_cell(cell: str) -> float | None:
+    """The unit that a cell such as "(ka)" holds, and nothing else."""
+    text = cell.strip("()[] ")
+    return _parse_unit(text) if 1 < len(text) < 40 and not text[-2].isdigit() else None
+
+
+def unit_in_header(header: str) -> float | None:
+    """The unit in a header such as "min_ma", "Age (100 Myr)" or "age in thousands of years"."""
+    header = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", header[:100])
+    header = re.sub(r"(?<=\d),(?=\d{3})", "", header)
+    header = re.sub(
+        r"10 ?(?:\^(\d)|([³⁶⁹]))", lambda m: f"1e{m[1] or '   ³  ⁶  ⁹'.index(m[2])}", header
+    )
+    words = re.findall(r"\d[\d.]*(?:e\d)?|[^\W\d_]+", header)
+    for length in range(len(words), 0, -1):
+        for start in range(len(words) - length + 1):
+            if unit := unit_in_cell(" ".join(words[start : start + length])):
+                return unit
+    return _MILLION_YEARS if "million" in header.lower() else None
 
 
 class AgeReader:
-    """Reads the ages of one file, whose cells together show what a comma or a point means."""
+    """Reads the ages of one file, whose cells together show what a comma or a bare number means.
 
-    def __init__(self, cells: Iterable[str], source: Source, *, semicolons: bool = False) -> None:
+    Each cell comes with the unit that its header or a column of units gives it, if any. Ages are
+    returned in `unit`, which is `stated_unit` if there is one, and None if nothing names a unit.
+    """
+
+    def __init__(
+        self,
+        cells: Iterable[tuple[str, float | None]],
+        stated_unit: float | None,
+        source: Source,
+        *,
+        semicolons: bool = False,
+    ) -> None:
         self._source = source
-        self._units: dict[str, str] = {}
-        cells = list(cells)
+        ages = [(*_split_unit(cell), unit) for cell, unit in cells if not is_missing(cell)]
         self._decimal_marks = {"."}
-        if any("," in cell for cell in cells):
-            marks = {_decimal_mark(_UNIT_IN_CELL.sub("", cell).strip()) for cell in cells}
+        if any("," in number for number, _, _ in ages):
+            marks = {_decimal_mark(number) for number, _, _ in ages}
             self._decimal_marks = marks - {""} or ({","} if semicolons else set())
+        units = sorted({unit for _, own, shared in ages if (unit := own or shared)}, reverse=True)
+        self.unit = stated_unit or (_MILLION_YEARS if _MILLION_YEARS in units else None)
+        self.unit = self.unit or max(units, default=None)
+        bare = [n for n, own, shared in ages if not (own or shared) and re.search("[1-9]", n)]
+        self._report_units(units, None if stated_unit or not bare else bare[0])
 
-    def expect_unit_of(self, header: str) -> None:
-        if "million" in header.lower():
-            self._add_unit("Ma")
-        elif found := _UNIT_IN_HEADER.search(header):
-            self._add_unit(found[1])
-
-    def check_units(self) -> None:
-        if len(self._units) > 1:
-            self._source.problem(
-                f"the ages are in different units: {listed(self._units.values())}. "
-                "Convert them all to one."
-            )
-
-    def read(self, cell: str, line: int, what: str = "age") -> float | None:
+    def read(
+        self, cell: str, line: int, what: str = "age", unit: float | None = None
+    ) -> float | None:
         """The age, or None once its problem is recorded."""
-        if self._decimal_marks == {"."} and _PLAIN.fullmatch(cell):
-            age = float(cell)
-        elif isinstance(outcome := self._unusual(cell), str):
+        number, own_unit = _split_unit(cell)
+        if self._decimal_marks == {"."} and _PLAIN.fullmatch(number):
+            age = float(number)
+        elif isinstance(outcome := self._unusual(number), str):
             shown = "" if not cell else f" {quoted(cell)}"
             self._source.problem(f"the {what}{shown} {outcome}", line)
             return None
         else:
             age = outcome
+        if (unit := own_unit or unit) and self.unit and unit != self.unit:
+            age = float(f"{age * unit / self.unit:.12g}")
         if not 0 <= age < math.inf:
             self._source.problem(
                 f"the {what} {quoted(cell)} is impossible. Give the time before the present, "
@@ -64,14 +89,29 @@ class AgeReader:
             return None
         return abs(age)  # not −0
 
-    def _unusual(self, cell: str) -> float | str:
+    def _report_units(self, units: list[float], bare: str | None) -> None:
+        if not units or self.unit is None:
+            return
+        if bare and units == [_MILLION_YEARS]:
+            self._source.note(
+                f"ages without a unit, such as {quoted(bare)}, are taken to be in Ma."
+            )
+        elif bare:
+            self._source.problem(
+                f"some ages name a unit ({listed(map(time_unit_name, units))}) and others, such as "
+                f"{quoted(bare)}, do not. Give each its unit, or state theirs with --time-unit."
+            )
+        elif others := [time_unit_name(unit) for unit in units if unit != self.unit]:
+            self._source.note(
+                f"ages in {listed(others)} are converted to {time_unit_name(self.unit)}, which is "
+                "the unit of the results and of options such as --root-max."
+            )
+
+    def _unusual(self, number: str) -> float | str:
         """The number, or what is wrong with it."""
-        if is_missing(cell):
+        if is_missing(number):
             return "is empty. Give one, or remove the row."
-        text = cell.removeprefix("'").replace("−", "-")
-        if unit := _UNIT_IN_CELL.search(text):
-            self._add_unit(unit[1])
-            text = text[: unit.start()].strip()
+        text = number.removeprefix("'").replace("−", "-")
         if _EITHER_WAY.fullmatch(text):
             mark = text[-4]
             if mark not in self._decimal_marks and (mark == "," or self._decimal_marks):
@@ -81,15 +121,20 @@ class AgeReader:
                 )
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
-        if _PLAIN.fullmatch(number := text.replace(",", ".")):
-            return float(number)
+        if _PLAIN.fullmatch(plain := text.replace(",", ".")):
+            return float(plain)
         if _RANGE.fullmatch(text):
             return "is a range. Put its ends in two columns, min_age and max_age."
         return "is not a number. Write it as in 12.5."
 
-    def _add_unit(self, unit: str) -> None:
-        scale = unit[0].lower()
-        self._units.setdefault(scale if scale in "mkg" else "years", unit)
+
+_parse_unit = lru_cache(maxsize=256)(parse_time_unit)
+
+
+def _split_unit(cell: str) -> tuple[str, float | None]:
+    if (words := _LAST_WORDS.search(cell)) and (unit := unit_in_cell(words[1])):
+        return cell[: words.start()], unit
+    return cell, None
 
 
 def _decimal_mark(number: str) -> str:

@@ -44,8 +44,9 @@ def default_rate(age: float, node: int) -> float:
 
 
 def read_cal_file(
-    text: str, clades: Clades | None, source: Source
-) -> tuple[list[FossilRow], list[CalibrationRow]]:
+    text: str, clades: Clades | None, stated_unit: float | None, source: Source
+) -> tuple[list[FossilRow], list[CalibrationRow], float | None]:
+    """The fossils, the calibrations, and their unit of time if it is known."""
     lines = [
         (number, _WORD.findall(re.sub(r"(?:^|\s)#.*", "", line).replace("–", "-")))
         for number, line in enumerate(text.split("\n"), start=1)
@@ -61,7 +62,9 @@ def read_cal_file(
                 "Correct the count, or check that the file is whole.",
                 number,
             )
-    reader = AgeReader((word for _, words in lines for word in words[2:]), source)
+    tips = clades.tips if clades else {}
+    numbers = (word for _, words in lines for word in words[1:] if canonical(word) not in tips)
+    reader = AgeReader(((n, None) for n in numbers if re.match(r"[\d.]", n)), stated_unit, source)
     fossils, calibrations = [], []
     for index, (line, words) in enumerate(lines, start=1):
         row = _read_line(words, f"fossil_{index}", line, reader, clades, source)
@@ -69,8 +72,7 @@ def read_cal_file(
             fossils.append(row)
         elif row:
             calibrations.append(row)
-    reader.check_units()
-    return fossils, calibrations
+    return fossils, calibrations, reader.unit
 
 
 def _read_line(
@@ -87,16 +89,20 @@ def _read_line(
         source.problem(f'expected {_FORMS[flag]}, where CLADE is "root" or two tips.', line)
         return None
     read = [reader.read(number, line, "value") for number in numbers]
-    node = clades.find(",".join(tips), source, line) if clades else None
     values = [value for value in read if value is not None]
-    if clades is None or node is None or len(values) < len(read):
+    if clades is None:
+        return None
+    if flag == "-t" and len({canonical(tip) for tip in tips}) == len(tips):
+        region = clades.place(",".join(tips), "crown", source, line)
+        if region is None or not values:
+            return None
+        return FossilRow(Fossil(name, values[0], values[0], *region), line)
+    node = clades.find(",".join(tips), source, line)
+    if node is None or len(values) < len(read):
         return None
     age, second = values[0], values[-1]
-    problem = None
-    if clades.is_tip(node):
+    if flag == "-t" or clades.is_tip(node):
         problem = f"{canonical(tips[0])} is a single tip, which has no crown. Name two tips."
-    elif flag == "-t":
-        return FossilRow(Fossil(name, age, age, node), line)
     elif (flag == "-u" or option == "-m") and second <= age:
         what = "maximum" if flag == "-u" else "mean, the node's expected age,"
         problem = f"the {what} is {second:g}. It must be greater than the minimum, {age:g}."

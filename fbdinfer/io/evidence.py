@@ -1,23 +1,49 @@
 """Fossils and calibrations, checked against the tree prior that will use them."""
 
+from bisect import bisect_right
+from collections import Counter
 from dataclasses import replace
 
-from fbdinfer._dataset import Calibration, Fossil, Tree
-from fbdinfer._settings import OLDEST_ROOT, Settings
+from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
+from fbdinfer._settings import FEW_FOSSILS, OLDEST_ROOT, Settings
 from fbdinfer.io import limits
 from fbdinfer.io.dppdiv import CalibrationRow, default_rate
-from fbdinfer.io.findings import Source, counted, quoted
+from fbdinfer.io.findings import Source, counted, listed, quoted
 from fbdinfer.io.fossils import FossilRow
 
 NODE_PRIORS = ("calibrations", "hyperprior")
-FEW_FOSSILS = 4
+_ENOUGH_TO_CROWD = 10  # fewer fossils than this often share an age or a taxon by chance
+_NARROW_INTERVAL = 0.01  # as a fraction of the oldest fossil's age
+
+
+def checked_dataset(
+    rows: list[FossilRow],
+    calibrations: list[CalibrationRow],
+    tree: Tree,
+    settings: Settings,
+    source: Source,
+) -> Dataset:
+    """The tree with what its prior takes: fossils, or calibrations."""
+    if settings.prior in NODE_PRIORS:
+        calibrations = calibrations + oldest_as_calibrations(rows, tree, source)
+        return Dataset(
+            tree, calibrations=checked_calibrations(calibrations, tree, settings, source)
+        )
+    if calibrations:
+        source.problem(
+            f"this is a node calibration, which --prior {settings.prior} does not take. "
+            "Make each line a -t fossil, or use --prior calibrations.",
+            calibrations[0].line,
+        )
+    _warn_of_crowding([row for row in rows if row.fossil.max_age > 0], source)
+    return Dataset(tree, fossils=checked_fossils(rows, tree, settings, source))
 
 
 def checked_fossils(
     rows: list[FossilRow], tree: Tree, settings: Settings, source: Source
 ) -> tuple[Fossil, ...]:
     """The fossils of an FBD prior."""
-    for fossil, line in rows:
+    for fossil, line, _ in rows:
         _check_below_root(fossil.name, fossil.max_age, line, settings, source)
     if settings.prior == "heath2013":
         return tuple(_as_crown_fossil(row, tree, source) for row in rows)
@@ -84,26 +110,27 @@ def oldest_as_calibrations(
             f"a node calibration takes only the node's oldest fossil, so {len(oldest)} of the "
             f"{len(rows)} are used. --prior fbd uses them all."
         )
+    if ranged := [r.fossil.name for r in oldest.values() if r.fossil.max_age > r.fossil.min_age]:
+        source.note(
+            f"max_age is ignored for {listed(ranged, 3)}: a calibration takes only a fossil's "
+            "min_age, and the node may be older than both. To bound the node, write a -U line in "
+            "a .cal file."
+        )
     return [
         CalibrationRow(
             Calibration(fossil.name, node, fossil.min_age, rate=default_rate(fossil.min_age, node)),
             line,
         )
-        for node, (fossil, line) in sorted(oldest.items(), key=lambda item: item[1].line)
+        for node, (fossil, line, _) in sorted(oldest.items(), key=lambda item: item[1].line)
     ]
 
 
 def check_time_scale(
-    fossils: tuple[Fossil, ...],
-    calibrations: tuple[Calibration, ...],
-    settings: Settings,
-    source: Source,
-    *,
-    root_bounded: bool,
+    dataset: Dataset, settings: Settings, source: Source, *, root_bounded: bool
 ) -> None:
-    if root_bounded or calibrations:
+    if root_bounded or dataset.calibrations:
         return
-    ages = [fossil.max_age for fossil in fossils if fossil.max_age > 0]
+    ages = [fossil.max_age for fossil in dataset.fossils if fossil.max_age > 0]
     if not ages:
         source.problem(
             "there is no fossil older than 0, so nothing sets the time scale. Add fossils, or "
@@ -119,6 +146,30 @@ def check_time_scale(
             f"the oldest fossil is near the default bound on the root's age, {OLDEST_ROOT:,.0f}. "
             "Give the ages in millions of years, or give --root-max."
         )
+
+
+def _warn_of_crowding(rows: list[FossilRow], source: Source) -> None:
+    """Under one rate of fossil sampling, a glut of fossils makes the rest of the tree young."""
+    if len(rows) < _ENOUGH_TO_CROWD:
+        return
+    taxon, of_taxon = Counter(row.taxon or row.fossil.name for row in rows).most_common(1)[0]
+    ages = sorted((row.fossil.min_age + row.fossil.max_age) / 2 for row in rows)
+    width = _NARROW_INTERVAL * ages[-1]
+    within, first = max((bisect_right(ages, age + width) - i, i) for i, age in enumerate(ages))
+    if 2 * of_taxon > len(rows):
+        crowd = f"{of_taxon:,} of the {len(rows):,} fossils are of one taxon, {taxon}"
+    elif 2 * within > len(rows):
+        ends = " to ".join(dict.fromkeys(f"{ages[i]:.3g}" for i in (first, first + within - 1)))
+        crowd = (
+            f"{within:,} of the {len(rows):,} fossils lie in one narrow interval, at about {ends}"
+        )
+    else:
+        return
+    source.note(
+        f"{crowd}. The model takes fossils to be found at one rate in all lineages and at all "
+        "times, so this can make the nodes much too young. Keep one row for each taxon and "
+        "interval, and compare the ages."
+    )
 
 
 def _check_below_root(name: str, age: float, line: int, settings: Settings, source: Source) -> None:

@@ -1,39 +1,32 @@
 """Read all the inputs of one analysis, and report all their mistakes at once."""
 
-import hashlib
-import os
-import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from fbdinfer._dataset import Dataset, Partition
-from fbdinfer._errors import InputError
+from fbdinfer._dataset import Dataset
 from fbdinfer._settings import Settings
 from fbdinfer.io import (
-    alignment,
-    clades,
+    clade_files,
     dppdiv,
     evidence,
     files,
+    fossil_tips,
     fossils,
-    limits,
+    matching,
     newick,
     nexus,
-    sequences,
     tables,
+    trees,
 )
-from fbdinfer.io import partitions as site_sets
+from fbdinfer.io.clades import Clades
 from fbdinfer.io.findings import Findings, Source
+from fbdinfer.io.opening import Opener
 from fbdinfer.io.options import Inputs, Options, make_settings, outgroup_names
-from fbdinfer.io.trees import LabelledTree, build_tree
-
-_OBJECTS = {
-    "tree": ("dendropy", "Tree"),
-    "alignment": ("dendropy", "CharacterMatrix"),
-    "fossils": ("pandas", "DataFrame"),
-    "clades": ("pandas", "DataFrame"),
-}
+from fbdinfer.io.placing import place_fossils
+from fbdinfer.io.pruning import PrunedTree
+from fbdinfer.io.rooting import rooted_tree
+from fbdinfer.io.sequence_data import SequenceData, read_sequence_data
 
 
 @dataclass(frozen=True)
@@ -54,171 +47,186 @@ def load(inputs: Inputs, options: Options, findings: Findings | None = None) -> 
 
 
 class _Loader:
+    """Each step leaves what it read in an attribute, which stays None if the step gave up.
+
+    The fossil table and the sequences say which tips are dated, so they are read before the tree is
+    rooted and pruned, and the fossils are placed on it afterwards.
+    """
+
     def __init__(self, inputs: Inputs, options: Options, findings: Findings) -> None:
         self.inputs = inputs
         self.options = options
         self.findings = findings
         self.settings = make_settings(options, findings)
-        self.checksums: dict[str, dict[str, str]] = {}
+        self.outgroup = outgroup_names(options.outgroup, findings)
+        self.opener = Opener(findings)
+        self.sources: dict[str, Source] = {}
+        self.written: newick.WrittenTree | None = None
+        self.sequences: SequenceData | None = None
+        self.fossil_table: fossils.FossilTable | None = None
+        self.cal_text: str | None = None
+        self.rows = fossil_tips.SortedRows([], frozenset(), frozenset())
+        self.clades: Clades | None = None
+        self.dataset: Dataset | None = None
 
     def load(self) -> Analysis:
-        tree = dataset = None
-        partitions: tuple[Partition, ...] = ()
-        with self.findings.gathering():
-            tree = self._tree()
-        with self.findings.gathering():
-            partitions = self._partitions(tree)
-        finder = clades.Clades(tree) if tree else None
-        with self.findings.gathering():
-            self._define_clades(finder)
-        with self.findings.gathering():
-            dataset = self._with_fossils(tree, finder)
-        if self.options.sampling_prior and self.settings.prior in evidence.NODE_PRIORS:
-            self.findings.problems.append(
-                f"--sampling-prior would have no effect: --prior {self.settings.prior} has no "
-                "rate of fossil sampling. Leave it out."
-            )
+        self._attempt(self._read_tree)
+        after_tree = len(self.findings.problems)
+        self._attempt(self._read_sequences)
+        self._attempt(self._read_fossils)
+        self._attempt(self._settle_tree, report_at=after_tree)
+        self._attempt(self._define_clades)
+        self._attempt(self._place_evidence)
+        self._check_options()
         self.findings.raise_problems()
-        assert dataset is not None and finder is not None
-        if self.inputs.clades is not None and not finder.names_used:
+        assert self.dataset is not None and self.clades is not None
+        if self.inputs.clades is not None and not self.clades.names_used:
             self.findings.notes.append("--clades has no effect: no fossil uses one of its names.")
-        dataset = replace(dataset, partitions=() if self.options.prior_only else partitions)
-        notes = tuple(dict.fromkeys(self.findings.notes))
-        cautions = tuple(self.findings.cautions)
-        return Analysis(dataset, self.settings, notes, cautions, self.options, self.checksums)
+        dataset = self.dataset
+        if self.sequences:
+            with self.findings.gathering():
+                dataset = replace(dataset, partitions=self.sequences.partitions(dataset.tree))
+            self.findings.raise_problems()
+        notes, cautions = tuple(dict.fromkeys(self.findings.notes)), tuple(self.findings.cautions)
+        return Analysis(
+            dataset, self.settings, notes, cautions, self.options, self.opener.checksums
+        )
+
+    def _attempt(self, step: Callable[[], None], report_at: int | None = None) -> None:
+        """Take a step, and list its mistakes last or at this place among the others."""
+        problems = self.findings.problems
+        earlier = len(problems)
+        with self.findings.gathering():
+            step()
+        if report_at is not None:
+            problems[report_at:] = problems[earlier:] + problems[report_at:earlier]
+
+    @property
+    def _tip_names(self) -> set[str]:
+        return {tip.name for tip in self.written.root.tips()} if self.written else set()
 
     def _open(self, role: str) -> tuple[Any, Source]:
-        """A file's bytes or the user's object, and its name for messages."""
-        given = getattr(self.inputs, role)
-        if role == "alignment":
-            if len(given) > 1:
-                raise InputError("--alignment: give one file.")
-            given = given[0] if given else None
-        if given is None or (isinstance(given, str) and not given):
-            without = ", or --prior-only to do without sequences" if role == "alignment" else ""
-            raise InputError(f"--{role} is missing. Give a file{without}.")
-        if isinstance(given, str | os.PathLike):
-            name = os.fsdecode(given)
-            if "\n" in name or "\0" in name or (name.startswith("(") and name.endswith(";")):
-                raise InputError(f"{role}: give the path of a file, not its content.")
-            source = Source(name, self.findings)
-            limit = limits.ALIGNMENT_BYTES if role in ("alignment", "partitions") else None
-            path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on unknown users)
-            content = files.read_bytes(path, source, limit or limits.FILE_BYTES)
-            self.checksums[role] = {"path": name, "sha256": hashlib.sha256(content).hexdigest()}
-            return content, replace(source, unit="row") if content.startswith(files.ZIP) else source
-        # An object can exist only if its library is loaded, so nothing slow is imported here.
-        library, kind = _OBJECTS.get(role, ("", ""))
-        if library not in sys.modules or not isinstance(given, getattr(sys.modules[library], kind)):
-            other = f" or a {library}.{kind}" if library else ""
-            raise InputError(f"{role}: give a path{other}, not a {type(given).__name__}.")
-        self.checksums[role] = {"object": f"{library}.{kind}"}
-        return given, Source(role, self.findings, unit="row")
+        """Text, a workbook's bytes or the user's object."""
+        given, source = self.opener.open(role, getattr(self.inputs, role))
+        self.sources[role] = source
+        if isinstance(given, bytes) and (role == "tree" or not given.startswith(files.ZIP)):
+            given = files.decode(given, source)
+        return given, source
 
-    def _tree(self) -> LabelledTree:
-        outgroup = outgroup_names(self.options.outgroup, self.findings)
+    def _read_tree(self) -> None:
         given, source = self._open("tree")
-        if isinstance(given, bytes):
-            written = newick.parse_trees(files.decode(given, source), source)
+        if isinstance(given, str):
+            written = newick.parse_trees(given, source)
         else:
             written = iter([newick.from_dendropy(given)])
-        return build_tree(written, outgroup, source)
+        self.written = trees.checked_tree(written, source)
+        trees.warn_of_calibrations(self.written.root, source)
 
-    def _partitions(self, tree: LabelledTree | None) -> tuple[Partition, ...]:
-        scheme = None
-        with self.findings.gathering():
-            scheme = self._partition_scheme()
+    def _read_sequences(self) -> None:
+        partition_file = None
+        if self.inputs.partitions is not None and not self.options.prior_only:
+            with self.findings.gathering():
+                partition_file = self.opener.open("partitions", self.inputs.partitions)
         if self.options.prior_only and not self.inputs.alignment:
-            return ()
-        given, source = self._open("alignment")
-        if isinstance(given, bytes):
-            records = alignment.parse_alignment(
-                files.decode(given, source),
-                tree.tip_lines if tree else (),
-                source,
-                partitioned=self.inputs.partitions is not None or self.options.prior_only,
-            )
-        else:
-            records = sequences.from_dendropy(given)
-        order = alignment.match_tips(records, tree, source) if records else []
-        matrix = alignment.encode(records, source)[order]
-        parts: dict[str, Any] = {"all": slice(None)}
-        if scheme:
-            charsets, chosen, scheme_source = scheme
-            parts = site_sets.assign_sites(charsets, chosen, matrix.shape[1], scheme_source)
-        if self.findings.problems:
-            return ()
-        return tuple(site_sets.compress(name, matrix[:, sites]) for name, sites in parts.items())
-
-    def _partition_scheme(
-        self,
-    ) -> tuple[list[site_sets.Charset], list[site_sets.Charset], Source] | None:
-        if self.inputs.partitions is None:
-            return None
-        if self.options.prior_only:
-            raise InputError("--partitions would have no effect with --prior-only. Leave it out.")
-        content, source = self._open("partitions")
-        return *site_sets.parse_partitions(files.decode(content, source), source), source
-
-    def _define_clades(self, finder: clades.Clades | None) -> None:
-        if self.inputs.clades is None:
             return
-        if finder:
-            finder.names_known = False
-        given, source = self._open("clades")
-        given = _text_unless_workbook(given, source)
-        if isinstance(given, str) and nexus.is_nexus(given):
-            definitions = clades.definitions_in_nexus(given, source)
-        else:
-            definitions = clades.definitions_in_table(_table(given, clades.LAYOUT, source))
-        if finder:
-            finder.names_known = True
-            finder.define(definitions, source)
+        self.sequences = read_sequence_data(
+            self.opener.open_alignments(self.inputs.alignment),
+            partition_file,
+            matching.possible_names(self.written.root) if self.written else (),
+            prior_only=self.options.prior_only,
+        )
+        if self.written:
+            matching.name_numbered_tips(self.written.root, self.sequences, self.sources["tree"])
 
-    def _with_fossils(
-        self, labelled: LabelledTree | None, finder: clades.Clades | None
-    ) -> Dataset | None:
+    def _read_fossils(self) -> None:
         given, source = self._open("fossils")
-        given = _text_unless_workbook(given, source)
-        calibration_rows: list[dppdiv.CalibrationRow] = []
         if isinstance(given, str) and dppdiv.is_cal_file(given):
             if self.options.prior is None and not dppdiv.has_fossil_lines(given):
                 self.settings = replace(self.settings, prior="calibrations")
-            rows, calibration_rows = dppdiv.read_cal_file(given, finder, source)
-        else:
-            rows = fossils.read_fossil_table(_table(given, fossils.LAYOUT, source), finder, source)
-        if labelled is None:
-            return None
-        tree, settings = labelled.tree, self.settings
-        if settings.prior in evidence.NODE_PRIORS:
-            calibration_rows += evidence.oldest_as_calibrations(rows, tree, source)
-            checked = evidence.checked_calibrations(calibration_rows, tree, settings, source)
-            dataset = Dataset(tree, calibrations=checked)
-        else:
-            if calibration_rows:
-                source.problem(
-                    f"this is a node calibration, which --prior {settings.prior} does not take. "
-                    "Make each line a -t fossil, or use --prior calibrations.",
-                    calibration_rows[0].line,
-                )
-            dataset = Dataset(tree, fossils=evidence.checked_fossils(rows, tree, settings, source))
-        if not self.findings.counts[source.name] and finder and finder.names_known:
-            bounded = self.options.root_max is not None or self.options.root_prior is not None
-            evidence.check_time_scale(
-                dataset.fossils, dataset.calibrations, settings, source, root_bounded=bounded
+            self.cal_text = given
+            return
+        table = tables.read_table(given, fossils.LAYOUT, source)
+        stated_unit = self.settings.time_unit
+        self.fossil_table = fossils.read_fossil_table(table, self._tip_names, stated_unit, source)
+        self.settings = replace(self.settings, time_unit=self.fossil_table.time_unit)
+
+    def _settle_tree(self) -> None:
+        """Root the tree before anything is taken out of it, as the outgroup may be."""
+        if self.written is None:
+            return
+        source, sequences = self.sources["tree"], self.sequences
+        if self.fossil_table:
+            self.rows = fossil_tips.sort_rows(
+                self.fossil_table.entries,
+                self.written.root,
+                sequences.with_data if sequences else None,
+                self.sources["fossils"],
             )
-        return dataset
+        root, is_rooted = rooted_tree(self.written, self.outgroup, self.rows.fossil_tips, source)
+        pruned: frozenset[str] = frozenset()
+        if sequences:
+            pruned = matching.tips_to_prune(
+                root, sequences, self.rows.fossil_taxa, source, prune=self.options.prune
+            )
+        tree = PrunedTree(root, self.rows.fossil_tips, pruned, source, rooted=is_rooted)
+        if tree.crown(root) not in tree.numbers:
+            source.note(
+                "--prune drops one whole side of the root. The root that is dated, and to which "
+                "--root-max and --root-prior apply, is the ancestor of the tips that remain."
+            )
+        self.clades = Clades(tree, self.rows.fossil_taxa, sequences.names if sequences else ())
 
+    def _define_clades(self) -> None:
+        if self.inputs.clades is None:
+            return
+        if self.clades:
+            self.clades.names_known = False
+        given, source = self._open("clades")
+        names = {*(self.clades.tips if self.clades else ()), *self.rows.fossil_taxa}
+        if isinstance(given, str) and nexus.is_nexus(given):
+            definitions = clade_files.definitions_in_nexus(given, names, source)
+        else:
+            table = tables.read_table(given, clade_files.LAYOUT, source)
+            definitions = clade_files.definitions_in_table(table, names, source)
+        if self.clades:
+            self.clades.names_known = True
+            self.clades.define(definitions, source)
 
-def _text_unless_workbook(given: Any, source: Source) -> Any:
-    if isinstance(given, bytes) and not given.startswith(files.ZIP):
-        return files.decode(given, source)
-    return given
+    def _place_evidence(self) -> None:
+        if self.cal_text is None and self.fossil_table is None:
+            return
+        source, clades = self.sources["fossils"], self.clades
+        rows: list[fossils.FossilRow] = []
+        calibrations: list[dppdiv.CalibrationRow] = []
+        if self.cal_text is not None:
+            rows, calibrations, unit = dppdiv.read_cal_file(
+                self.cal_text, clades, self.settings.time_unit, source
+            )
+            self.settings = replace(self.settings, time_unit=unit)
+        elif self.fossil_table and clades:
+            rows = place_fossils(self.rows.entries, self.fossil_table, clades, source)
+        if clades is None:
+            return
+        self.dataset = evidence.checked_dataset(
+            rows, calibrations, clades.tree.tree, self.settings, source
+        )
+        if not self.findings.counts[source.name] and clades.names_known:
+            bounded = self.options.root_max is not None or self.options.root_prior is not None
+            evidence.check_time_scale(self.dataset, self.settings, source, root_bounded=bounded)
 
-
-def _table(given: Any, layout: tables.Layout, source: Source) -> tables.Table:
-    if isinstance(given, str):
-        return tables.from_text(given, layout, source)
-    if isinstance(given, bytes):
-        return tables.from_workbook(given, layout, source)
-    return tables.from_frame(given, layout, source)
+    def _check_options(self) -> None:
+        """Refuse the options that would have no effect."""
+        options, prior = self.options, self.settings.prior
+        if options.sampling_prior and prior in evidence.NODE_PRIORS:
+            self.findings.problems.append(
+                f"--sampling-prior would have no effect: --prior {prior} has no "
+                "rate of fossil sampling. Leave it out."
+            )
+        if options.prior_only and self.inputs.partitions is not None:
+            self.findings.problems.append(
+                "--partitions would have no effect with --prior-only. Leave it out."
+            )
+        if options.prior_only and options.prune and not self.inputs.alignment:
+            self.findings.problems.append(
+                "--prune would have no effect without --alignment. Give that too, or leave it out."
+            )

@@ -38,9 +38,13 @@ class Speller:
         self._known = {name.casefold(): name for name in known}
         self._searches_left = 100_000 // (len(self._known) + 1)
 
-    def suggest(self, name: str, otherwise: str) -> str:
+    def nearest(self, name: str, similarity: float = 0.6) -> str | None:
         self._searches_left -= 1
         if self._searches_left < 0:
-            return otherwise
-        nearest = difflib.get_close_matches(name[:200].casefold(), self._known, n=1)
-        return f"Did you mean {self._known[nearest[0]]}?" if nearest else otherwise
+            return None
+        found = difflib.get_close_matches(name[:200].casefold(), self._known, 1, similarity)
+        return self._known[found[0]] if found else None
+
+    def suggest(self, name: str, otherwise: str) -> str:
+        nearest = self.nearest(name)
+        return f"Did you mean {nearest}?" if nearest else otherwise

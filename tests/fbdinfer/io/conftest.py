@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from fbdinfer import InputError
-from fbdinfer.io.load import Inputs, load
-from fbdinfer.io.options import Options
+from fbdinfer.io.load import load
+from fbdinfer.io.options import Inputs, Options
 from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE, contents
 
 

@@ -48,3 +48,13 @@ def contents(dataset):
 
 def clade_sets(tree):
     return [frozenset(tree.tips[start:stop]) for start, stop in tree.tip_ranges]
+
+
+def short_fasta(names):
+    return "".join(f">{name}\nACGT\n" for name in names)
+
+
+def placements(dataset):
+    """Each fossil's place, as in "stem AB", for trees whose tips are single letters."""
+    clades = clade_sets(dataset.tree)
+    return {f.name: f"{f.placement} {''.join(sorted(clades[f.node]))}" for f in dataset.fossils}

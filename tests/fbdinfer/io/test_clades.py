@@ -1,10 +1,11 @@
 import pandas as pd
 import pytest
 
-from tests.fbdinfer.io.samples import FOSSILS, TREE
+from tests.fbdinfer.io.samples import FOSSILS, SEQUENCES, TREE, nexus_data, rows
 
 NAMED = FOSSILS.replace("Ailuropoda_melanoleuca,Ursus_arctos", "True bears")
 MEMBERS = "Ailuropoda_melanoleuca,Ursus_maritimus"
+TAXA = f"#NEXUS begin taxa; taxlabels {' '.join(SEQUENCES)}; end; begin sets;"
 
 
 @pytest.mark.parametrize(
@@ -15,6 +16,14 @@ MEMBERS = "Ailuropoda_melanoleuca,Ursus_maritimus"
         "clade;taxa\nBrown;Ursus\nTrue bears;Brown, Ailuropoda\n",
         "taxon,clade\nAiluropoda_melanoleuca,True bears\nUrsus arctos,True bears\n",
         "#NEXUS begin sets; taxset True_bears = Ailuropoda_melanoleuca 'Ursus arctos'; end;",
+        "clade\ttaxa\t\t\nTrue bears\tUrsus_arctos\tUrsus_maritimus\tAiluropoda melanoleuca\n",
+        "clade\ttaxa\nTrue bears\tUrsus_arctos\tAiluropoda_melanoleuca\n",
+        f'"clade" "taxa"\n"1" "True bears" "{MEMBERS}"\n',
+        TAXA + "taxset True_bears = 3-5; taxset unused = 1 3-4; end;",
+        TAXA + "TAXSET * 'True bears'  (TAXA = Taxa)  =  3 -  4 Ursus_maritimus; END;",
+        TAXA + "taxset True_bears = 3-.\\2;",
+        TAXA + "taxset True_bears (vector) = 00111;",
+        nexus_data(rows("{name} {bases}"), after="begin sets; taxset True_bears = 3 5; end;"),
         pd.DataFrame({"clade": ["True bears"], "taxa": [MEMBERS.split(",")]}),
     ],
 )
@@ -24,6 +33,36 @@ def test_named_clades(assert_as_clean, clades):
 
 def test_node_labels(assert_as_clean):
     assert_as_clean(tree=TREE.replace("))))", ")99)'True bears'))"), fossils=NAMED)
+
+
+@pytest.mark.parametrize("comment", ['[&!name="True bears"]', "[&rate=1,label=True_bears]:1"])
+def test_names_in_figtree_comments(assert_as_clean, comment):
+    assert_as_clean(tree=TREE.replace("))))", f")[&label=99]){comment}))"), fossils=NAMED)
+
+
+@pytest.mark.parametrize(
+    ("clades", "message"),
+    [
+        ("#NEXUS begin sets; taxset True_bears = 3-5; end;", "or name the tips"),
+        (TAXA + "taxset True_bears = 3-6;", "not within this file's 5 taxa"),
+        ("clade\ttaxa\t\t\nTrue bears\tAiluropoda\tUrsus_arctos\tUrsus_artcos", "Did you mean"),
+    ],
+)
+def test_members_that_cannot_be_found(problems, clades, message):
+    (problem,) = problems(fossils=NAMED, clades=clades)
+    assert message in problem
+
+
+@pytest.mark.parametrize(
+    "clades",
+    [
+        "clade\ttaxa\nTrue bears\tUrsus_arctos,Ursus_maritimus,Phoca_largha",
+        TAXA + "taxset True_bears = 2 4-5;",
+    ],
+)
+def test_a_named_clade_that_is_not_monophyletic_is_announced(read, clades):
+    (note,) = read(fossils=NAMED, clades=clades).notes
+    assert "line 4: True_bears" in note and "1 other tip (Ailuropoda_melanoleuca)" in note
 
 
 def test_numbers_name_nodes_only_when_every_node_has_its_own(assert_as_clean, problems):

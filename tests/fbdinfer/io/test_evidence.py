@@ -51,6 +51,26 @@ def test_a_table_calibrates_each_node_with_its_oldest_fossil(read):
     assert "3 of the 4 are used" in analysis.notes[0]
 
 
+def test_a_max_age_that_a_calibration_ignores_is_announced(read):
+    text = "fossil,min,max,clade\nranged,30,31,root\nexact,5,5,Ursus"
+    (note,) = read(fossils=text, prior="calibrations").notes
+    assert "max_age is ignored for ranged:" in note and "-U" in note
+
+
+@pytest.mark.parametrize(
+    ("names", "ages", "warning"),
+    [
+        ("aaaaaaabcdef", range(1, 13), "7 of the 12 fossils are of one taxon, a."),
+        ("abcdefghijkl", [0.01] * 6 + [0.1, 5, 10, 15, 20, 30], "7 of the 12 fossils lie in one"),
+        ("aaaaaabcdefg", [1] * 6 + [3, 5, 10, 15, 20, 30], None),
+    ],
+)
+def test_a_glut_of_fossils_is_announced(read, names, ages, warning):
+    rows = [f"{n},{name},{age},root" for n, (name, age) in enumerate(zip(names, ages, strict=True))]
+    notes = read(fossils="\n".join(["occurrence_no,accepted_name,age,clade", *rows])).notes
+    assert [warning in note for note in notes] == ([True] if warning else [])
+
+
 def test_heath2013_takes_the_mrca_of_a_cherry_as_its_crown(read):
     (fossil,) = read(fossils=HEADER + "f\t1\tUrsus\tmrca", prior="heath2013").dataset.fossils
     assert fossil.placement == "crown"

@@ -37,6 +37,26 @@ def test_a_guessed_code_page_is_announced_with_a_word_to_check(read):
     assert "Windows-1252" in note and '"béatrix"' in note
 
 
+@pytest.mark.parametrize(
+    ("code_page", "name"),
+    [
+        ("cp1251", "Пещерный медведь из Денисовой пещеры"),
+        ("koi8_r", "Пещерный медведь из Денисовой пещеры"),
+        ("cp866", "Пещерный медведь из Денисовой пещеры"),
+        ("gbk", "中国云南禄丰的始熊猫化石"),
+        ("cp950", "中國雲南祿豐的始熊貓化石"),
+        ("cp932", "ホラアナグマの化石の標本"),
+        ("cp949", "한국에서 발견된 동굴곰 화석"),
+        ("cp1252", "Höhlenbär “größte” – Niño"),
+    ],
+)
+def test_code_pages(read, code_page, name):
+    text = FOSSILS.replace("Kretzoiarctos béatrix", name)
+    analysis = read(fossils=text.encode(code_page))
+    assert analysis.dataset.fossils == read(fossils=text).dataset.fossils
+    assert "this is not UTF-8" in analysis.notes[0]
+
+
 def test_one_stray_byte_does_not_garble_the_rest(read):
     content = FOSSILS.encode().replace(b"spelaeus", b"spel\xe6us")
     names = [fossil.name for fossil in read(fossils=content).dataset.fossils]

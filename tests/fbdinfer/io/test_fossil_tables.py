@@ -19,12 +19,16 @@ def delimited(rows, delimiter=",", **options):
     return text.getvalue()
 
 
-def workbook(**sheets):
+def workbook(merged=(), hidden=(), **sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+        for area in merged:
+            sheet.merge_cells(area)
+        for number in hidden:
+            sheet.row_dimensions[number].hidden = True
     book.save(content := io.BytesIO())
     return content.getvalue()
 
@@ -42,6 +46,20 @@ SPELLINGS = {
     "tabs and decimal commas": FOSSILS.replace(".", ","),
     "aligned with spaces": FOSSILS.replace("\t", "   "),
     "written by R": delimited([HEADER, *BODY], " ", quoting=csv.QUOTE_ALL),
+    "R's row names": delimited(
+        [HEADER, *([str(n), *row] for n, row in enumerate(TYPED, 1))],
+        " ",
+        quoting=csv.QUOTE_NONNUMERIC,
+    ),
+    "R's row names after a subset": delimited(
+        [HEADER, *([n, *r] for n, r in zip("3579", BODY, strict=True))], "\t"
+    ),
+    "R's row names as the fossils' names": delimited([HEADER[1:], *BODY], "\t"),
+    "R's write.csv": delimited([["", *HEADER[1:]], *BODY]),
+    "bounds in brackets": delimited([["Taxon", "Age (min)", "Age [max, Ma]", *HEADER[3:]], *BODY]),
+    "a cell for each tip": workbook(
+        A=[[*HEADER[:3], "placement", "clade"], *([*r[:3], r[4], *r[3].split(",")] for r in TYPED)]
+    ),
     "padded cells": FOSSILS.replace("\t", " \t ").replace(",", ", "),
     "titles and empty rows": delimited([["Table S1: fossil, age"], [], HEADER, [""] * 5, *BODY]),
     "remarks": "# ages from the literature\n#" + FOSSILS + "# the end\n",
@@ -143,11 +161,9 @@ def test_a_row_that_is_commented_out_is_announced(read):
         (with_ages("1,234", "5"), "could mean 1234"),
         (with_ages("1,234", "5.5"), "could mean 1234"),
         (with_ages("1.234", "5,5"), "could mean 1234"),
-        (with_ages("12 Ma", "30 ka"), "different units: Ma, ka"),
         (with_ages("2e6"), "older than the default --root-max"),
         (with_ages("0"), "nothing sets the time scale"),
         (with_ages(), "nothing sets the time scale"),
-        (FOSSILS.replace("min_age\tmax_age", "min_ka\tmax_ma"), "different units"),
         (FOSSILS.replace("25\t28", "28\t25"), "line 3: min_age 28 is greater than max_age 25"),
         (FOSSILS.replace("25\t28", "25\t"), "line 3: the max_age is empty"),
         (FOSSILS.replace("stem", "stme"), '"stme" is not a placement. Did you mean stem?'),
@@ -160,7 +176,10 @@ def test_a_row_that_is_commented_out_is_announced(read):
             FOSSILS + "Ursus_spelaeus\t1\t2\troot",
             'line 6: "Ursus_spelaeus" is a duplicate of line 5',
         ),
-        (FOSSILS + "Ursus arctos\t0\t0\troot", "it is a tip of the tree"),
+        (FOSSILS.replace("placement", "kind").replace("crown", "NA"), '"kind" holds placements'),
+        (FOSSILS.replace("placement", "x").replace("stem", "Stem-group"), '"x" holds placements'),
+        (FOSSILS.replace("placement", ""), "column 5 holds placements"),
+        (workbook(A=[HEADER[:4], *TYPED]), "column 5 holds placements"),
         (FOSSILS.replace("placement", "position"), 'the column "position" holds placements'),
         (FOSSILS.replace("clade", "group"), 'line 1: there is no column "clade"'),
         (FOSSILS.replace("placement", "Clade"), "the column clade is there twice"),
@@ -175,6 +194,54 @@ def test_a_row_that_is_commented_out_is_announced(read):
 def test_mistakes(problems, content, message):
     (problem,) = problems(fossils=content)
     assert message in problem
+
+
+def test_merged_cells_hold_for_each_of_their_rows(read):
+    rows = [
+        HEADER,
+        ["a", 5, None, "Ursus", "stem"],
+        ["b", 6, 7],
+        ["c", 8, 9],
+        ["d", 1, 2, "root", "crown"],
+    ]
+    analysis = read(fossils=workbook(merged=["B2:C2", "D2:D4", "E2:E4"], A=rows))
+    assert analysis.dataset.fossils == (
+        Fossil("a", 5, 5, 3, "stem"),
+        Fossil("b", 6, 7, 3, "stem"),
+        Fossil("c", 8, 9, 3, "stem"),
+        Fossil("d", 1, 2, 0, "crown"),
+    )
+    assert analysis.notes == ()
+
+
+def test_a_header_merged_over_its_units(assert_as_clean):
+    rows = [["Table S1"], HEADER, [None, "(Ma)", "(Ma)"], *TYPED]
+    content = workbook(merged=["A1:E1", "A2:A3", "D2:D3", "E2:E3"], A=rows)
+    assert assert_as_clean(fossils=content).settings.time_unit == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (workbook(hidden=[3, 9], A=[HEADER, *TYPED]), "1 hidden row: 3."),
+        (
+            workbook(A=[HEADER, [*TYPED[0], "doubtful"], *TYPED[1:]]),
+            "row 2: a cell without a header",
+        ),
+        (FOSSILS.replace("min_age\tmax_age", "LAD\tFAD"), "first and last appearance"),
+        (FOSSILS.replace("max_age", "Max (first appearance)"), "first and last appearance"),
+        (FOSSILS.replace("crown", ""), "empty or NA in 1 row (line 5)"),
+        (FOSSILS.replace("crown", "NA"), "empty or NA in 2 rows (line 2, 5)"),
+    ],
+)
+def test_what_may_have_been_meant_otherwise_is_announced(assert_as_clean, content, warning):
+    (note,) = assert_as_clean(fossils=content).notes
+    assert warning in note
+
+
+def test_a_placement_among_remarks_is_announced(read):
+    (note,) = read(fossils="fossil,age,clade,remarks\na,1,root,skull\nb,2,Ursus,stem ursine").notes
+    assert 'line 3: the column "remarks" says "stem ursine"' in note
 
 
 def test_an_unclosed_quote_does_not_swallow_rows_in_silence(problems):

@@ -4,6 +4,7 @@ import dendropy
 import numpy as np
 import pytest
 
+import fbdinfer
 from tests.fbdinfer.io.samples import clade_sets, contents, rows
 
 ONE_FOSSIL = "fossil,age,clade\nf,1,root"
@@ -53,9 +54,7 @@ def test_trees(read, shared_data, name, outgroup, tips):
 @pytest.mark.parametrize(
     ("role", "name", "cause"),
     [
-        ("alignment", "cynmix.nex", "morphology"),
         ("alignment", "rag1.fasta", "not aligned"),
-        ("alignment", "mtCDNApri123.txt", "line 10: a second alignment"),
         ("tree", "bears.nex.con.tre", "unrooted"),
         ("tree", "bears.nex.con.tre", "line 29: there is a polytomy"),
         ("fossils", "fbd_bears_taxa.tsv", 'line 1: there is no column "clade"'),
@@ -105,3 +104,49 @@ def test_whole_analyses(read, shared_data, folder, names, fossils, calibrations)
     tree, alignment, table = (shared_data / folder / name for name in names.split())
     dataset = read(tree=tree, alignment=alignment, fossils=table).dataset
     assert (len(dataset.fossils), len(dataset.calibrations)) == (fossils, calibrations)
+
+
+def beast_files(shared_data):
+    folder = shared_data / "bears-beast"
+    return {
+        "tree": folder / "bearsTree.MCC_summary.tre",
+        "alignment": [folder / "bears_cytb_fossils.nex", folder / "bears_irbp_fossils.nex"],
+        "fossils": folder / "ages.tsv",
+    }
+
+
+def test_a_beast_tree_with_fossil_tips(read, shared_data):
+    dataset = read(**beast_files(shared_data)).dataset
+    assert (len(dataset.tree.tips), len(dataset.partitions), len(dataset.fossils)) == (8, 2, 14)
+    clades = clade_sets(dataset.tree)
+    places = {f.name.rpartition("_")[0]: (f.placement, clades[f.node]) for f in dataset.fossils}
+    assert places["Parictis_montanus"] == ("stem", clades[0])
+    assert places["Kretzoiarctos_beatrix"] == ("stem", {"Ailuropoda_melanoleuca_0"})
+    assert places["Ursus_spelaeus"] == ("stem", {"Ursus_arctos_0"})
+
+
+def test_crown_bears_agree_with_beast(shared_data):
+    """BEAST's own summary of these data puts them at 13.3, within 11.3 to 15.7."""
+    result = fbdinfer.date(**beast_files(shared_data), ess=100, threads=1, seed=1)
+    assert 11.3 < result.ages["median"].iloc[0] < 15.7
+
+
+def test_the_taxsets_of_beast_name_fossils(read, shared_data):
+    files = beast_files(shared_data)
+    table = "fossil,age,clade,placement\na,9,1_CrownBears,crown\nb,3,4_Ursinae,crown\n"
+    table += "".join(
+        f"{row.split()[0]},1\n" for row in files["fossils"].read_text().splitlines()[1:]
+    )
+    dataset = read(**files | {"fossils": table}, clades=files["alignment"][0]).dataset
+    assert [len(clade_sets(dataset.tree)[f.node]) for f in dataset.fossils[:2]] == [8, 6]
+
+
+def test_a_revbayes_tree_with_its_table(read, shared_data):
+    not_in_tree = ("Parictis", "Ursus_abstrusus")
+    lines = (shared_data / "as-saved/fbd_bears_taxa.tsv").read_text().splitlines()
+    analysis = read(
+        tree=shared_data / "as-saved/bears.mcc.tre",
+        alignment="".join(f">{line.split()[0]}\nACGT\n" for line in lines[1:9]),
+        fossils="\n".join(line for line in lines if not line.startswith(not_in_tree)),
+    )
+    assert (len(analysis.dataset.tree.tips), len(analysis.dataset.fossils)) == (8, 12)

@@ -2,7 +2,8 @@ import dendropy
 import pytest
 
 from fbdinfer.cli.summaries import describe
-from fbdinfer.io import limits
+from fbdinfer.io import limits, newick
+from fbdinfer.io.findings import Findings, Source
 from tests.fbdinfer.io.samples import SEQUENCES, TREE, clade_sets
 
 NUMBERED = "(1,(2,(3,(4,5))));"
@@ -27,6 +28,15 @@ def ladder(count):
         "# from RAxML\n" + TREE,
         "(" + TREE.replace(";", ":1);").replace("Canis_lupus", "(Canis_lupus)"),
         f" 5 1\n{TREE}\n//end of file\n{TREE}",
+        f"5 1 {TREE}",
+        f"5 1\n{TREE}\nMy notes [on it; and another tree:\n{TREE}",
+        f"{TREE}\nRooted on the dog (see the paper).",
+        f"5 1\n{NUMBERED}",
+        "(1_Canis_lupus,(3_Phoca_largha,(2_Ailuropoda_melanoleuca,"
+        "(4_Ursus_arctos,5_Ursus_maritimus) 9 ) 8 ) 7 ) 6 ;",
+        "#NEXUS\nBEGIN TREES;\n UTREE 1 = (Canis_lupus: .4, (Phoca_largha: .3, "
+        "(Ailuropoda_melanoleuca: .2, (Ursus_arctos: .1, Ursus_maritimus: .1) [&95%={0, 1}]: .1)"
+        ": .1): .1);\nEND;",
         f"#NEXUS\nbegin trees;\ntranslate\n{TRANSLATE};\ntree * 'a=b' [&x=1] = [&R] {NUMBERED}",
         f"#nexus\nBEGIN TAXA; TAXLABELS {' '.join(SEQUENCES)}; END; BEGIN TREES; TREE t={NUMBERED}",
         f"#NEXUS\nMade by hand\nbegin trees; tree t = {TREE} end; begin figtree; set a='b;'; end;",
@@ -74,6 +84,9 @@ def test_rerooting_drops_the_labels_of_clades_that_it_breaks(read, problems):
     [
         ("(A,B,(C,D));", None, "line 1: this tree is unrooted"),
         ("[&U] (A,(B,C));", None, "is marked [&U]"),
+        ("#NEXUS begin trees; utree t = (A:1,(B:2,C:1):1);", None, "is written as UTREE"),
+        ("(A,\n(B,C)B(4.1,9.1));", None, "line 2: the calibration B(4.1,9.1) needs quotes"),
+        ("(A,(B,C) SN{1, .5, 2});", None, "the calibration SN{1, .5, 2} needs quotes"),
         ("(A,\n(B,C,D));", None, "line 2: there is a polytomy, where the lineages of B, C, D"),
         ("(A,B,C,D);", "A", "polytomy"),
         ("(A_a,(B,\n'A a'));", None, 'line 2: "A_a" is a duplicate'),
@@ -96,9 +109,44 @@ def test_mistakes(problems, text, outgroup, message):
     assert message in problem
 
 
-def test_mcmctree_calibrations_are_not_ignored_in_silence(assert_as_clean):
-    (note,) = assert_as_clean(tree=TREE.replace("))))", ")'B(.06, .08)')))")).notes
-    assert "MCMCTree calibrations are ignored" in note
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [
+        ("'B(.06, .08)'", "B(.06, .08)"),
+        (" '>.06<.08'", ">.06<.08"),
+        (" $1 @0.77", "@0.77"),
+        ('[&label="L(2.6,0.1)"]:1', "L(2.6,0.1)"),
+    ],
+)
+def test_mcmctree_calibrations_are_not_ignored_in_silence(assert_as_clean, written, shown):
+    (note,) = assert_as_clean(tree=TREE.replace("))))", f"){written})))")).notes
+    assert f'MCMCTree calibrations are ignored: "{shown}"' in note
+
+
+def test_labels_and_comments_are_kept_as_written():
+    text = "[&R] ('a [&b]'[&x=1]:2,(B,C)'B(1, 2)'[note][&y={1,\n2}]:[&z='a;b']3)100;"
+    (tree,) = newick.parse_trees(text, Source("tree", Findings()))
+    assert [(node.label, node.comment, node.length) for node in tree.root.preorder()][:3] == [
+        ("100", "", None),
+        ("a [&b]", "[&x=1]", 2),
+        ("B(1, 2)", "[&y={1,\n2}][&z='a;b']", 3),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "outgroup", "warned"),
+    [
+        ("(A,(B,(C,D)0.9:1.3):0.0);", None, True),
+        ("((B,(C,D)'[pp1=0.9]':1.3),A);", None, True),
+        ("(A:1,(B:1,(C:1,D:1):1):0);", None, True),
+        ("(A,(B,(C,D)0.9:1.3):0.0);", "D", False),
+        ("(A:3,(B:2,(C:1,D:1):1):1);", None, False),
+        ("(A,(B,(C,D)));", None, False),
+    ],
+)
+def test_the_arbitrary_root_of_astral_is_announced(read, text, outgroup, warned):
+    notes = read(tree=text, outgroup=outgroup, **ROOT_FOSSIL).notes
+    assert any("ASTRAL" in note and "as if A were" in note for note in notes) == warned
 
 
 @pytest.mark.parametrize("outgroup", [None, "t0"])
