@@ -26,6 +26,7 @@ class Command(NamedTuple):
     text: str
     line: int
     unrooted: bool
+    block_number: int  # tells apart blocks of one kind
 
 
 def is_nexus(text: str) -> bool:
@@ -62,21 +63,23 @@ def statements(text: str, source: Source, start: int = 0) -> Iterator[Statement]
 def commands(text: str, source: Source) -> Iterator[Command]:
     """The commands of every block, with block and command names in lower case."""
     header = _HEADER.match(text)
-    block = ""
+    block, block_number = "", 0
     for statement in statements(text, source, header.end() if header else 0):
         if not (first := re.match(r"\s*(\w+)", statement.text)):
             continue
         name, rest = first[1].lower(), statement.text[first.end() :]
         if name == "begin":
-            block = rest.strip().lower()
+            block, block_number = rest.strip().lower(), block_number + 1
         elif name in ("end", "endblock"):
             block = ""
         elif not block and (late := re.search(r"(?im)^[ \t]*begin\s+(\w+)\s*\Z", rest)):
-            block = late[1].lower()  # free text stood before the block
+            block, block_number = (
+                late[1].lower(),
+                block_number + 1,
+            )  # free text stood before the block
         else:
-            yield Command(
-                block, name, rest, statement.line + first[0].count("\n"), statement.unrooted
-            )
+            line = statement.line + first[0].count("\n")
+            yield Command(block, name, rest, line, statement.unrooted, block_number)
 
 
 def _comment_end(text: str, start: int, source: Source) -> int:

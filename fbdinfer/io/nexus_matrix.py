@@ -1,118 +1,146 @@
-"""The DNA matrix of a NEXUS file."""
+"""The matrices of a NEXUS file."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
-from fbdinfer.io import nexus
-from fbdinfer.io.findings import Source, listed
+import numpy as np
+
+from fbdinfer.io import limits, nexus
+from fbdinfer.io.findings import Source
 from fbdinfer.io.names import canonical, split_known_name, unquote
-from fbdinfer.io.sequences import MATCH, NOT_DNA, Record, squeezed, with_ambiguity_codes
+from fbdinfer.io.sequences import (
+    MATCH,
+    NOT_DNA,
+    STATE_SET,
+    Matrix,
+    Record,
+    Sites,
+    squeezed,
+    with_ambiguity_codes,
+)
 
-_SETTING = re.compile(rf"(\w+)(?:\s*=\s*({nexus.QUOTED}|\S+))?")
+_SETTING = re.compile(rf"(\w+)(?:\s*=\s*({nexus.QUOTED}|(?i:mixed)\s*\([^()]*\)|\S+))?")
 _NAME = re.compile(rf"\s*({nexus.QUOTED}|\S+)")
-_DNA = ("dna", "rna", "nucleotide")
+_WORD = re.compile(rf"{nexus.QUOTED}|(?:[^\s{{(]++|{STATE_SET}|\S)++")
+_EQUATE = re.compile(rf"(\S)\s*=\s*({STATE_SET}|\S)")
+_MIXED_RANGE = re.compile(r"(?:(\w+)\s*:\s*)?([0-9]{1,12})(?:\s*-\s*([0-9]{1,12}|\.))?")
+_SEQUENCE_TYPES = {"dna": "DNA", "rna": "DNA", "nucleotide": "DNA"}
+
+Row = tuple[str, int, list[str]]  # a sequence's name, first line and pieces
 
 
 @dataclass
 class _Matrix:
     command: nexus.Command
-    settings: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def datatype(self) -> str:
-        return self.settings.get("datatype", "dna").lower()
+    settings: dict[str, str]
 
     def number(self, key: str) -> int | None:
         value = self.settings.get(key, "")
         return int(value) if re.fullmatch(r"[0-9]{1,12}", value) else None
 
+    def is_on(self, key: str) -> bool:
+        return self.settings.get(key, "no").lower() not in ("no", "false")
 
-def parse_nexus(
-    text: str, tips: Collection[str], source: Source, *, partitioned: bool
-) -> list[Record]:
+
+def parse_matrices(
+    commands: Iterable[nexus.Command], tips: Collection[str], source: Source
+) -> list[Matrix]:
     matrices = []
     settings: dict[str, str] = {}
-    charsets = []
-    for command in nexus.commands(text, source):
-        if command.block in ("data", "characters", "taxa"):
-            if command.name in ("dimensions", "format"):
-                settings |= {k.lower(): unquote(v) for k, v in _SETTING.findall(command.text)}
-            elif command.name == "matrix":
-                matrices.append(_Matrix(command, settings))
-                settings = {}
-        if command.name == "charset":
-            charsets += nexus.words(command.text)[:1]
-        elif command.name in ("exclude", "eliminate") or (
-            command.name == "exset" and re.match(r"\s*\*[^=]*=\s*\S", command.text)
-        ):
-            source.note(f"this {command.name} is ignored: every site is used.", command.line)
-    if charsets and not partitioned:
-        source.note(
-            f"its charsets ({listed(charsets)}) are ignored, so all sites share one model. "
-            "To use them, give this file to --partitions too."
-        )
-    return _records(_dna_matrix(matrices, source), tips, source)
-
-
-def _dna_matrix(matrices: list[_Matrix], source: Source) -> _Matrix:
+    for command in commands:
+        if command.block not in ("data", "characters"):
+            continue
+        if command.name == "title":
+            settings["title"] = canonical(command.text)
+        elif command.name in ("dimensions", "format"):
+            for key, value in _SETTING.findall(command.text):
+                earlier = settings.get("equate", "") if key.lower() == "equate" else ""
+                settings[key.lower()] = earlier + unquote(value)
+        elif command.name == "matrix":
+            matrices.append(_read(_Matrix(command, settings), tips, source))
+            settings = {}
     if not matrices:
         source.fail("this NEXUS file has no data or characters block with a matrix of sequences.")
-    dna = [matrix for matrix in matrices if matrix.datatype in _DNA]
-    if not dna:
-        datatype = matrices[0].datatype
-        kind = "mixed, such as morphology with DNA" if datatype.startswith("mixed") else datatype
-        source.fail(
-            f"the datatype of this matrix is {kind}. Only DNA can be used: save the nucleotide "
-            "sites alone, as datatype=dna.",
-            matrices[0].command.line,
-        )
-    if len(dna) > 1:
-        source.fail(
-            "a second DNA matrix starts here. Join the matrices into one, and describe its parts "
-            "with --partitions.",
-            dna[1].command.line,
-        )
-    for matrix in matrices:
-        if matrix is not dna[0]:
-            source.note(f"this {matrix.datatype} matrix is ignored.", matrix.command.line)
-    settings = dna[0].settings
-    if _is_on(settings, "transpose") or "nolabels" in settings or "equate" in settings:
-        source.fail("transpose, nolabels and equate are not read. Save the matrix as FASTA.")
-    return dna[0]
+    return matrices
 
 
-def _is_on(settings: dict[str, str], key: str) -> bool:
-    return settings.get(key, "no").lower() not in ("no", "false")
+def _read(written: _Matrix, tips: Collection[str], source: Source) -> Matrix:
+    declared = written.settings.get("datatype", "").lower()
+    matrix = Matrix([], written.command.line, written.settings.get("title", ""))
+    if declared.startswith("mixed"):
+        matrix.datatype, matrix.mixed = "mixed", _mixed_sites(declared, written, source)
+    else:
+        matrix.datatype = _SEQUENCE_TYPES.get(declared, declared)
+    if not {matrix.datatype, *matrix.mixed}.isdisjoint({"", *_SEQUENCE_TYPES.values()}):
+        if written.is_on("transpose") or "nolabels" in written.settings:
+            source.fail(
+                "transpose and nolabels are not read. Save the matrix as FASTA.", matrix.line
+            )
+        matrix.records = _records(written, tips, source)
+        if not matrix.records:
+            source.fail("there are no sequences in this matrix.", matrix.line)
+    return matrix
+
+
+def _mixed_sites(declared: str, written: _Matrix, source: Source) -> dict[str, Sites]:
+    """The sites of each datatype in MrBayes's `mixed(standard:1-20,dna:21-500)`."""
+    length = min(written.number("nchar") or 0, limits.SITES)
+    ranges: dict[str, list[Sites]] = {}
+    datatype = "unnamed"
+    for name, first, last in _MIXED_RANGE.findall(declared):
+        datatype = _SEQUENCE_TYPES.get(name, name) or datatype
+        stop = length if last == "." else int(last or first)
+        ranges.setdefault(datatype, []).append(np.arange(int(first) - 1, min(stop, length + 1)))
+    sites = {datatype: np.sort(np.concatenate(parts)) for datatype, parts in ranges.items()}
+    if not sites or not np.array_equal(np.sort(np.concatenate([*sites.values()])), range(length)):
+        source.fail(
+            "a mixed matrix must give nchar, and one datatype for each site, as in "
+            "datatype=mixed(standard:1-20,dna:21-500). Correct its format.",
+            written.command.line,
+        )
+    return sites
 
 
 def _records(matrix: _Matrix, tips: Collection[str], source: Source) -> list[Record]:
     length, count = matrix.number("nchar"), matrix.number("ntax")
-    rows = _rows(matrix, tips, interleaved=_is_on(matrix.settings, "interleave"))
-    symbols = {"gap": "-", "missing": "?", "matchchar": MATCH}
-    translation = {
-        ord(symbol): meaning
-        for key, meaning in symbols.items()
-        if len(symbol := matrix.settings.get(key, "")) == 1
-    }
+    interleaved = matrix.is_on("interleave")
+    rows = _rows(matrix, tips, interleaved=interleaved)
+    if length and any(sum(map(len, pieces)) != length for _, _, pieces in rows):
+        unlined = _rows_without_line_ends(matrix, length)
+        if unlined and count in (None, len(unlined)):
+            rows = unlined
+    translation = _translation(matrix.settings)
     records = [Record(name, "".join(parts).translate(translation), n) for name, n, parts in rows]
     advice = "Correct the dimensions, or check that the file is whole."
     lengths = {len(record.sequence) for record in records}
     if len(lengths) == 1 and length not in (None, *lengths):
         message = f"nchar is {length:,}, but the sequences have {lengths.pop():,} sites."
-        source.problem(f"{message} {advice}", matrix.command.line)
+        if len(records) == 1 != count:
+            advice = "Give each sequence a line of its own, or correct the dimensions."
+        source.fail(f"{message} {advice}", matrix.command.line)
     if count not in (None, len(records)):
         message = f"ntax is {count:,}, but the matrix has {len(records):,} sequences."
         source.problem(f"{message} {advice}", matrix.command.line)
     return records
 
 
-def _rows(
-    matrix: _Matrix, tips: Collection[str], *, interleaved: bool
-) -> list[tuple[str, int, list[str]]]:
-    """Each sequence's name, first line and pieces."""
+def _translation(settings: dict[str, str]) -> dict[int, str]:
+    """What the file's own symbols stand for."""
+    marks = {
+        ord(symbol): meaning
+        for key, meaning in {"gap": "-", "missing": "?", "matchchar": MATCH}.items()
+        if len(symbol := squeezed(settings.get(key, ""))) == 1
+    }
+    return marks | {
+        ord(squeezed(symbol)): with_ambiguity_codes(squeezed(meaning)).translate(marks)
+        for symbol, meaning in _EQUATE.findall(settings.get("equate", ""))
+    }
+
+
+def _rows(matrix: _Matrix, tips: Collection[str], *, interleaved: bool) -> list[Row]:
     length = matrix.number("nchar") or 0
-    rows: list[tuple[str, int, list[str]]] = []
+    rows: list[Row] = []
     latest: dict[str, list[str]] = {}
     filled: dict[str, int] = {}
     name = ""
@@ -130,3 +158,18 @@ def _rows(
         latest[name].append(with_ambiguity_codes(squeezed(line)))
         filled[name] += len(latest[name][-1])
     return rows
+
+
+def _rows_without_line_ends(matrix: _Matrix, length: int) -> list[Row]:
+    """The rows if a name may follow the last site on its line, or none if that does not fit."""
+    rows: list[Row] = []
+    missing = 0
+    for number, line in enumerate(matrix.command.text.split("\n"), start=matrix.command.line):
+        for word in _WORD.findall(line):
+            if missing == 0:
+                rows.append((canonical(word), number, []))
+                missing = length
+            else:
+                rows[-1][2].append(with_ambiguity_codes(squeezed(word)))
+                missing -= len(rows[-1][2][-1])
+    return rows if missing == 0 else []

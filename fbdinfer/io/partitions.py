@@ -1,23 +1,21 @@
-"""Sets of sites, from NEXUS charsets or a RAxML partition file."""
+"""Sets of sites as written: NEXUS's charsets, partitions and exclusions, and RAxML's file."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fbdinfer._dataset import Partition
 from fbdinfer.io import limits, nexus
-from fbdinfer.io.findings import Source, listed, quoted
-from fbdinfer.io.names import Speller, canonical
+from fbdinfer.io.findings import Source, listed
+from fbdinfer.io.model_names import DATATYPES, datatype_of, is_model
+from fbdinfer.io.names import canonical, unquote
 
-Sites = NDArray[np.intp]
-
-_RANGE = re.compile(r"([0-9]{1,12})(?:-([0-9]{1,12}|\.))?(?:[\\/]([0-9]{1,12}))?")
-_NOT_DNA = re.compile(
-    r"(?:PROT|AA|BIN|MULTI|MK|MORPH|AUTO|LG|WAG|JTT|DAYHOFF|BLOSUM|MT[A-Z]{3}|CPREV|CODON)",
-    re.IGNORECASE,
+_HEAD = re.compile(
+    rf"\s*(\*?)((?:{nexus.QUOTED}|[^=(]++|\((?!\s*(?i:standard|vector|characters|(?:no)?tokens)))*+)"
+    rf"(?:\(((?:{nexus.QUOTED}|[^)])*+)\))?\s*=?"
 )
+_CHARACTERS = re.compile(rf"(?i)\bcharacters\s*=\s*({nexus.QUOTED}|\S+)")
+_PART = re.compile(rf"(?:{nexus.QUOTED}|\{{[^{{}}]*+\}}|[^,])++")
+_ANALYSES = {"mcmc", "ss", "hsearch", "bandb", "alltrees", "bootstrap", "nj", "lscores", "export"}
 
 
 @dataclass(frozen=True)
@@ -25,145 +23,178 @@ class Charset:
     name: str
     definition: str
     line: int
+    within: tuple[str, ...] = ()  # the files, or the matrix, in which it counts its sites
+    datatype: str = ""
+    model: str | None = None
 
 
-def parse_partitions(text: str, source: Source) -> tuple[list[Charset], list[Charset]]:
-    """All the sets that the file defines, and those of them that are the partitions."""
-    if nexus.is_nexus(text) or re.match(r"(?i)\s*charset\s", text):
-        charsets, chosen = _parse_nexus(text, source)
-    else:
-        charsets = chosen = _parse_raxml(text, source)
-    if not chosen:
-        source.fail('there are no partitions here. Write lines such as "DNA, cytb = 1-1140".')
-    if len(charsets) + len(chosen) > 2 * limits.PARTITIONS:
-        source.fail(f"there are more than the limit of {limits.PARTITIONS:,} partitions.")
-    return charsets, chosen
+@dataclass
+class SiteSets:
+    """What one file says about sites."""
 
+    source: Source
+    charsets: list[Charset] = field(default_factory=list)
+    # Each named "exclude", "include", "exset" or "eliminate", in the order in which they apply.
+    exclusions: list[Charset] = field(default_factory=list)
+    # By the matrix that they name, if any, and then by their own names.
+    schemes: dict[tuple[str, ...], dict[str, list[Charset]]] = field(default_factory=dict)
+    preferred: dict[tuple[str, ...], str] = field(default_factory=dict)
 
-def assign_sites(
-    charsets: list[Charset], chosen: list[Charset], site_count: int, source: Source
-) -> dict[str, Sites]:
-    """Each partition's sites, counted from 0. Partitions are in the order of their first sites."""
-    problems_before = source.findings.counts[source.name]
-    defined: dict[str, Sites] = {}
-    for charset in charsets:
-        if charset.name.casefold() in defined:
-            source.problem(f"{quoted(charset.name)} is a duplicate. Rename it.", charset.line)
-        defined[charset.name.casefold()] = _sites(charset, defined, site_count, source)
-    owners = np.full(site_count, -1)
-    for index, charset in enumerate(chosen):
-        if charset in charsets:
-            sites = defined[charset.name.casefold()]
-        else:
-            sites = _sites(charset, defined, site_count, source)
-        if len(taken := sites[owners[sites] >= 0]):
-            source.problem(
-                f"{quoted(charset.name)} overlaps {quoted(chosen[owners[taken[0]]].name)}, first "
-                f"at site {taken[0] + 1:,}. Put each site in exactly one partition.",
-                charset.line,
+    def partitions(self) -> list[Charset]:
+        """For each matrix, the parts of its partition scheme, or else all its charsets."""
+        chosen = []
+        for within, schemes in self.schemes.items():
+            name = self.preferred.get(within)
+            if name not in schemes and len(schemes) > 1:
+                self.source.fail(
+                    f"this has several partition schemes: {listed(schemes)}. Keep only one."
+                )
+            chosen += schemes.get(name or "") or next(iter(schemes.values()))
+        if () not in self.schemes:
+            described = {(), *self.schemes} if self.schemes else set()
+            chosen += [charset for charset in self.charsets if charset.within not in described]
+        if not chosen:
+            self.source.fail(
+                'there are no partitions here. Write lines such as "DNA, cytb = 1-1140".'
             )
-        owners[sites] = index
-    if source.findings.counts[source.name] > problems_before:
-        return {}
-    if len(left := np.flatnonzero(owners < 0)):
-        source.problem(
-            f"some sites are in no partition: {listed(left + 1)}. Put each site in exactly one, "
-            "or cut these from the alignment."
-        )
-    order = dict.fromkeys(owners[owners >= 0].tolist())
-    return {chosen[index].name: np.flatnonzero(owners == index) for index in order}
+        if len(self.charsets) + len(chosen) > 2 * limits.PARTITIONS:
+            self.source.fail(f"there are more than the limit of {limits.PARTITIONS:,} partitions.")
+        return chosen
 
 
-def compress(name: str, matrix: NDArray[np.uint8]) -> Partition:
-    """Count the distinct columns of a [tip, site] matrix."""
-    tip_count = len(matrix)
-    columns = np.ascontiguousarray(matrix.T).view(f"V{tip_count}").ravel()
-    distinct, counts = np.unique(columns, return_counts=True)
-    patterns = np.ascontiguousarray(distinct.view(np.uint8).reshape(-1, tip_count).T)
-    return Partition(name, patterns, counts.astype(np.float64))
-
-
-def _parse_raxml(text: str, source: Source) -> list[Charset]:
-    charsets = []
-    models = set()
+def parse_partition_file(text: str, source: Source) -> SiteSets:
+    if nexus.is_nexus(text) or re.match(r"(?i)\s*charset\s", text):
+        return parse_nexus_sets(nexus.commands(text, source), source)
+    sets = SiteSets(source)
     for number, line in enumerate(text.split("\n"), start=1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         head, equals, definition = line.partition("=")
-        model, _, name = head.rpartition(",")
-        if not equals or not name.strip():
+        model, _, name = (part.strip() for part in head.rpartition(","))
+        if not equals or not name:
             source.fail('expected NEXUS charsets, or a line such as "DNA, cytb = 1-1140".', number)
-        if _NOT_DNA.match(model.strip()):
-            source.problem(f"{quoted(model)} is not a model of DNA. Only DNA can be used.", number)
-        models.add(model.strip().upper())
-        charsets.append(Charset(canonical(name), definition.strip().rstrip(";"), number))
-    if others := sorted(models - {"", "DNA", "DNAX", "GTR+G", "GTR+G4"}):
-        source.note(f"the models ({listed(others)}) are ignored: each partition gets GTR+G.")
-    return charsets
+        sets.charsets.append(
+            Charset(
+                canonical(name),
+                definition.strip().rstrip(";"),
+                number,
+                datatype=datatype_of(model),
+                model=None if not model or DATATYPES.fullmatch(model) else model,
+            )
+        )
+    return sets
 
 
-def _parse_nexus(text: str, source: Source) -> tuple[list[Charset], list[Charset]]:
-    charsets: list[Charset] = []
-    schemes: dict[str, list[Charset]] = {}
-    preferred = None
-    for command in nexus.commands(text, source):
-        head, _, definition = command.text.partition("=")
-        name = canonical(re.sub(r"(?i)^\s*\*|\((?:standard|characters).*", "", head))
-        if command.name == "charset":
-            charset = Charset(name, definition.strip(), command.line)
+def parse_nexus_sets(commands: Iterable[nexus.Command], source: Source) -> SiteSets:
+    sets = SiteSets(source)
+    definitions: dict[str, set[tuple[str, tuple[str, ...]]]] = {}
+    exsets: dict[str, Charset] = {}
+    links: dict[int, tuple[str, ...]] = {}
+    analysed, changed_at = False, 0
+    for command in commands:
+        linked = links.get(command.block_number, ())
+        if command.name == "link":
+            links[command.block_number] = _matrix_named(command.text) or linked
+        elif command.name == "charset" and len(sets.charsets) <= 2 * limits.PARTITIONS:
+            charset = _with_file_and_datatype(_named_set(command, linked)[0], definitions)
             # Files often repeat their charsets in a block for another program.
-            if not any(c.name == name and c.definition == charset.definition for c in charsets):
-                charsets.append(charset)
-            if len(charsets) > 2 * limits.PARTITIONS:
-                break
+            earlier = definitions.setdefault(charset.name.casefold(), set())
+            if (charset.definition, charset.within) not in earlier:
+                earlier.add((charset.definition, charset.within))
+                sets.charsets.append(charset)
         elif command.name in ("partition", "charpartition"):
-            schemes[name.casefold()] = _scheme(definition, command)
-            if head.lstrip().startswith("*"):
-                preferred = name.casefold()
-        elif command.name == "set" and (
-            found := re.search(r"(?i)\bpartition\s*=\s*(\S+)", command.text)
-        ):
-            preferred = canonical(found[1]).casefold()
-    if preferred in schemes:
-        return charsets, schemes[str(preferred)]
-    if len(schemes) > 1:
-        source.fail(f"this has several partition schemes: {listed(schemes)}. Keep only one.")
-    return charsets, next(iter(schemes.values()), charsets)
+            scheme, starred = _named_set(command, linked)
+            parts = _parts(scheme, command.name, definitions)
+            sets.schemes.setdefault(scheme.within, {})[scheme.name.casefold()] = parts
+            if starred:
+                sets.preferred[scheme.within] = scheme.name.casefold()
+        elif command.name == "set" and (name := _value("partition", command.text)):
+            sets.preferred[linked] = name
+        elif command.name == "exset":
+            exset, starred = _named_set(command, linked)
+            exsets[exset.name.casefold()] = replace(exset, name="exset")
+            sets.exclusions += [replace(exset, name="exset")] if starred else []
+        elif command.name == "assume" and (name := _value("exset", command.text)) in exsets:
+            sets.exclusions.append(exsets[name])
+        elif command.name in ("exclude", "include", "eliminate"):
+            sets.exclusions += _exclusions(command, linked)
+            changed_at = changed_at or (command.line if analysed else 0)
+        analysed |= command.name in _ANALYSES
+    if changed_at:
+        sets.exclusions.clear()
+        source.note(
+            "the sites to exclude change between this file's analyses, so none is excluded.",
+            changed_at,
+        )
+    return sets
 
 
-def _scheme(definition: str, command: nexus.Command) -> list[Charset]:
+def _value(key: str, text: str) -> str:
+    found = re.search(rf"(?i)\b{key}\s*=\s*({nexus.QUOTED}|\S+)", text)
+    return canonical(found[1]).casefold() if found else ""
+
+
+def _matrix_named(text: str) -> tuple[str, ...]:
+    return (title,) if (title := _value("characters", text)) else ()
+
+
+def _named_set(command: nexus.Command, linked: tuple[str, ...]) -> tuple[Charset, bool]:
+    """`* name (CHARACTERS = title) = definition`, and whether it has the star of a default."""
+    head = _HEAD.match(command.text)
+    assert head is not None
+    star, name, qualifiers = head.groups("")
+    definition = command.text[head.end() :].strip()
+    if "vector" in _CHARACTERS.sub("", qualifiers).lower():
+        if command.name in ("charset", "exset"):
+            marks = enumerate("".join(definition.split()), start=1)
+            definition = " ".join(str(site) for site, mark in marks if mark != "0")
+        else:
+            members: dict[str, list[str]] = {}
+            for site, label in enumerate(definition.split(), start=1):
+                members.setdefault(label, []).append(str(site))
+            definition = ",".join(f"{label}: {' '.join(sites)}" for label, sites in members.items())
+    within = _matrix_named(qualifiers) or linked
+    return Charset(canonical(name), definition, command.line, within), bool(star)
+
+
+def _with_file_and_datatype(charset: Charset, defined: Container[str]) -> Charset:
+    """Take apart IQ-TREE's `cytb.fasta: DNA, 1-300`."""
+    if names_files := ":" in nexus.words(charset.definition):
+        paths, _, definition = charset.definition.rpartition(":")
+        within = tuple(unquote(path) for path in paths.split(","))
+        charset = replace(charset, within=within, definition=definition.strip())
+    first, comma, rest = (part.strip() for part in charset.definition.partition(","))
+    if (comma or names_files) and DATATYPES.fullmatch(first) and first.casefold() not in defined:
+        # Merged partitions repeat the datatype.
+        definition = re.sub(rf"\b{first}\s*,", " ", rest).strip(", \t\n")
+        charset = replace(charset, datatype=datatype_of(first), definition=definition)
+    if names_files and charset.definition in ("", "*"):
+        charset = replace(charset, definition="1-.")
+    return charset
+
+
+def _parts(scheme: Charset, command: str, defined: Container[str]) -> list[Charset]:
     """The parts of MrBayes's `2: a, b`, or of `first: 1-10, second: b` and IQ-TREE's `GTR: a`."""
     parts: dict[str, Charset] = {}
-    for number, part in enumerate(re.sub(r"\{[^{}]*\}", "", definition).split(","), start=1):
+    for number, part in enumerate(_PART.findall(scheme.definition), start=1):
         label, _, members = (piece.strip() for piece in part.rpartition(":"))
-        if len(nexus.words(members)) == 1 and not _RANGE.fullmatch(members):
-            label = members
-        elif command.name == "partition" or not label or canonical(label) in parts:
+        members = re.sub(r"\{[^{}]*\}", "", members).strip()
+        model = None
+        if canonical(members).casefold() in defined and not members.isdecimal():
+            model, label = label if is_model(label) else None, members
+        elif command == "partition" or not label or canonical(label) in parts:
             label = f"part_{number}"
-        name = canonical(label)
-        parts[f"part_{number}" if name in parts else name] = Charset(name, members, command.line)
+        name = canonical(re.sub(r"\{[^{}]*\}", "", label))
+        charset = Charset(name, members, scheme.line, scheme.within, model=model)
+        parts[f"part_{number}" if name in parts else name] = charset
     return list(parts.values())
 
 
-def _sites(charset: Charset, defined: dict[str, Sites], count: int, source: Source) -> Sites:
-    chosen = np.zeros(count, dtype=np.bool_)
-    text = re.sub(r" ?([-\\/]) ?", r"\1", " ".join(charset.definition.replace("–", "-").split()))
-    items = [word for word in nexus.words(text) if word != ","]
-    if not items:
-        source.problem(f"{quoted(charset.name)} has no sites. Give it a range.", charset.line)
-    for item in items:
-        if found := _RANGE.fullmatch(item):
-            start, step = int(found[1]), int(found[3] or 1)
-            stop = count if found[2] == "." else int(found[2] or start)
-            if 1 <= start <= stop <= count and step >= 1:
-                chosen[start - 1 : stop : step] = True
-                continue
-            message = f"{item} is not a range within the alignment's sites, 1-{count}. Correct it."
-        elif (name := canonical(item).casefold()) in defined:
-            chosen[defined[name]] = True
-            continue
-        else:
-            advice = Speller(defined).suggest(name, "Write sites as 1-300, or 1-300\\3 for codons.")
-            message = f"{quoted(item)} is neither a range of sites nor an earlier charset. {advice}"
-        source.problem(message, charset.line)
-    return np.flatnonzero(chosen)
+def _exclusions(command: nexus.Command, linked: tuple[str, ...]) -> list[Charset]:
+    """PAUP's `/only` first undoes all that came before."""
+    definition, only = re.subn(r"(?i)/\s*only\b", "", command.text)
+    steps = [Charset(command.name, definition.strip(), command.line, linked)]
+    if only:
+        opposite = "exclude" if command.name == "include" else "include"
+        steps.insert(0, Charset(opposite, "1-.", command.line, linked))
+    return steps

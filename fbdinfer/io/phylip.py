@@ -1,56 +1,23 @@
 """PHYLIP, whose dialects a file does not declare: each is tried, and the best fit is taken."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
-from fbdinfer.io import limits
-from fbdinfer.io.findings import Source
 from fbdinfer.io.names import canonical, split_known_name
 from fbdinfer.io.sequences import NOT_DNA, Record, squeezed
 
-HEADER = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,12})(?:[ \t]+[A-Za-z][A-Za-z \t]*)?\s*", re.ASCII)
-
-Lines = list[tuple[int, str]]
+Lines = list[tuple[int, str]]  # each with its number
 Splitter = Callable[[str], tuple[str, str]]
 
-
-def parse_phylip(text: str, tips: Collection[str], source: Source) -> list[Record]:
-    (header_line, header), *lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not line.lstrip().startswith(("#", ";"))
-    ]
-    count, length = (int(word) for word in header.split()[:2])
-    if not 0 < count <= limits.TIPS or length > limits.SITES:
-        source.fail(
-            f"this declares {count:,} sequences of {length:,} sites. The limits are 1 to "
-            f"{limits.TIPS:,} sequences and {limits.SITES:,} sites.",
-            header_line,
-        )
-    for number, line in lines:
-        if len(line.split(maxsplit=2)) == 2 and HEADER.fullmatch(line):
-            source.fail(
-                "a second alignment starts here. Join the alignments into one, and describe "
-                "its parts with --partitions.",
-                number,
-            )
-    records = _best_reading(lines, count, length, tips)
-    if len(records) != count:
-        source.fail(
-            f"this declares {count:,} sequences of {length:,} sites, but {len(records):,} follow. "
-            "Correct the first line, or check that the file is whole.",
-            header_line,
-        )
-    if (found := {len(record.sequence) for record in records}) != {length} and len(found) == 1:
-        source.problem(
-            f"this declares {length:,} sites, but the sequences have {found.pop():,}. "
-            "Correct the first line, or check that the file is whole.",
-            header_line,
-        )
-    return records
+_POSITION = re.compile(r"(?<!\S)[0-9]+\s*\Z")
+_RESIDUES = re.compile(r"[A-Z?*.~-]+|[acgtun?.~-]+")
 
 
-def _best_reading(lines: Lines, count: int, length: int, tips: Collection[str]) -> list[Record]:
+def read_sequences(
+    lines: Lines, count: int, length: int, tips: Collection[str]
+) -> tuple[list[Record], int]:
+    """The sequences at the start of `lines`, and the number of the last line that they take."""
+
     def relaxed(line: str) -> tuple[str, str]:
         first, *rest = line.split(maxsplit=1)
         return split_known_name(line, tips) or (canonical(first), "".join(rest))
@@ -63,40 +30,79 @@ def _best_reading(lines: Lines, count: int, length: int, tips: Collection[str]) 
         return canonical(first), "".join(rest)
 
     readings = []
-    for split in (relaxed, strict, paml):
-        for records in (_interleaved(lines, count, split), _sequential(lines, length, split)):
-            faults = 3 * abs(len(records) - count) + sum(
-                (len(record.sequence) != length)
-                + (record.name not in tips)
-                + bool(NOT_DNA.search(record.sequence))
-                for record in records
-            )
-            if faults == 0:
-                return records
-            readings.append((faults, records))
-    return min(readings, key=lambda reading: reading[0])[1]
+    for version in _versions(lines, tips):
+        for split in (relaxed, strict, paml):
+            for layout in (_interleaved, _sequential):
+                records, used = layout(version, count, length, split)
+                for record in records:
+                    if record.sequence[length:] == "*":  # a stop that the header does not count
+                        record.sequence = record.sequence[:length]
+                last_line = version[used - 1][0] if used else 0
+                faults = 3 * (count - len(records)) + sum(
+                    2 * (len(record.sequence) != length) + (record.name not in tips)
+                    for record in records
+                )
+                if faults == 0:
+                    return records, last_line
+                faults += sum(bool(NOT_DNA.search(record.sequence)) for record in records)
+                readings.append((faults, records, last_line))
+    return min(readings, key=lambda reading: reading[0])[1:]
 
 
-def _interleaved(lines: Lines, count: int, split: Splitter) -> list[Record]:
-    records = []
-    for index, (number, line) in enumerate(lines[:count]):
-        name, start = split(line)
-        pieces = [start]
-        for _, later in lines[index + count :: count]:
-            repeated, rest = split(later)  # some programs name the sequence in every block
-            pieces.append(rest if repeated == name and rest else later)
-        records.append(Record(name, squeezed("".join(pieces)), number))
-    return records
+def looks_like_sequence(line: str, length: int) -> bool:
+    """Whether a line, after any name, could be a piece of a sequence of this length."""
+    words = _POSITION.sub("", line).split()
+    for pieces in (words, words[1:]):
+        text = "".join(pieces)
+        # Words in capitals could be amino acids, but they come in blocks of one width.
+        even = len({len(piece) for piece in pieces[:-1]}) < 2 or not NOT_DNA.search(text)
+        if len(text) >= min(length, 10) and even and _RESIDUES.fullmatch(text):
+            return len(set(text)) > 1
+    return False
 
 
-def _sequential(lines: Lines, length: int, split: Splitter) -> list[Record]:
+def _versions(lines: Lines, tips: Collection[str]) -> Iterator[Lines]:
+    """The lines as they are, and then without the ">" and the site numbers that PAML allows."""
+    yield lines
+    bare = []
+    for number, line in lines:
+        line = line.lstrip(">=")
+        if line.rstrip()[-1:].isdigit() and canonical(line) not in tips:
+            line = _POSITION.sub("", line)
+        if line.strip():
+            bare.append((number, line))
+    if bare != lines:
+        yield bare
+
+
+def _interleaved(
+    lines: Lines, count: int, length: int, split: Splitter
+) -> tuple[list[Record], int]:
+    heads = [split(line) for _, line in lines[:count]]
+    pieces = [[squeezed(start)] for _, start in heads]
+    filled = [len(start) for (start,) in pieces]
+    used = len(heads)
+    while used < len(lines) and filled[row := used % count] < length:
+        line = lines[used][1]
+        repeated, rest = split(line)  # some programs name the sequence in every block
+        pieces[row].append(squeezed(rest if repeated == heads[row][0] and rest else line))
+        filled[row] += len(pieces[row][-1])
+        used += 1
+    rows = zip(heads, pieces, lines, strict=False)
+    return [Record(name, "".join(parts), number) for (name, _), parts, (number, _) in rows], used
+
+
+def _sequential(lines: Lines, count: int, length: int, split: Splitter) -> tuple[list[Record], int]:
     entries: list[tuple[str, int, list[str]]] = []
-    missing = 0
+    missing = used = 0
     for number, line in lines:
         if missing <= 0:
+            if len(entries) == count:
+                break
             name, line = split(line)
             entries.append((name, number, []))
             missing = length
         entries[-1][2].append(squeezed(line))
         missing -= len(entries[-1][2][-1])
-    return [Record(name, "".join(pieces), number) for name, number, pieces in entries]
+        used += 1
+    return [Record(name, "".join(pieces), number) for name, number, pieces in entries], used

@@ -1,8 +1,8 @@
 """All the alignments of one analysis, and the partitions that they give for a tree."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from fbdinfer._dataset import Partition, Tree
 from fbdinfer._errors import InputError
-from fbdinfer.io import alignment, files, partitions, sequences
-from fbdinfer.io.findings import Source
+from fbdinfer.io import alphabets, files, limits, sequence_checks
+from fbdinfer.io.alignment import Alignment, read_alignments
+from fbdinfer.io.findings import Source, listed, quoted
+from fbdinfer.io.loci import Locus, divided_alignments, name_alignments, whole_alignments
+from fbdinfer.io.partitions import SiteSets, parse_nexus_sets, parse_partition_file
+from fbdinfer.io.sequences import MATCH, Sites
+from fbdinfer.io.site_sets import SiteFinder, as_ranges
 
 Opened = tuple[Any, Source]  # a file's bytes or a DendroPy matrix, and its name for messages
-_ANY_BASE = 15
 
 
 class Location(NamedTuple):
@@ -22,28 +26,35 @@ class Location(NamedTuple):
     line: int | None
 
 
-@dataclass(frozen=True, eq=False)
-class _Locus:
-    name: str
-    rows: dict[str, int]
-    states: NDArray[np.uint8]  # [row, site]
+class _File(NamedTuple):
+    content: Any
+    alignments: list[Alignment]
+    sets: SiteSets
 
 
 @dataclass(frozen=True, eq=False)
 class SequenceData:
     names: dict[str, Location]  # every row of every file, in the order of first appearance
     with_data: frozenset[str]  # the rows that hold more than gaps and missing data
-    _loci: tuple[_Locus, ...]
+    _loci: tuple[Locus, ...]
 
     def partitions(self, tree: Tree) -> tuple[Partition, ...]:
-        """Rows that are not tips are left out, and a tip that a locus lacks gets gaps there."""
-        result = []
+        """Rows that are not tips are left out, and a tip that a locus lacks gets gaps there.
+
+        Sequences that look wrong get their warnings.
+        """
+        tips = frozenset(tree.tips)
+        loci = []
         for locus in self._loci:
-            rows = np.array([locus.rows.get(tip, -1) for tip in tree.tips])
-            states = locus.states[rows]
-            states[rows < 0] = _ANY_BASE
-            result.append(partitions.compress(locus.name, states))
-        return tuple(result)
+            if all(tips.isdisjoint(each.rows) for each in locus.sites):
+                source = next(iter(locus.sites)).source
+                source.note(f"{quoted(locus.name)} is left out: none of its sequences is a tip.")
+            else:
+                loci.append(locus)
+        partitions = tuple(_partition(locus, tree.tips) for locus in loci)
+        if loci:
+            sequence_checks.check(loci, partitions, tree)
+        return partitions
 
 
 def read_sequence_data(
@@ -56,36 +67,170 @@ def read_sequence_data(
 
     With `prior_only` the files are still checked, but give no partitions.
     """
-    scheme = None
+    sets = None
     if partition_file:
-        content, scheme_source = partition_file
-        with scheme_source.findings.gathering():
+        content, source = partition_file
+        with source.findings.gathering():
             if prior_only:
                 raise InputError(
                     "--partitions would have no effect with --prior-only. Leave it out."
                 )
-            text = files.decode(content, scheme_source)
-            scheme = partitions.parse_partitions(text, scheme_source)
+            parsed = parse_partition_file(files.decode(content, source), source)
+            parsed.partitions()
+            sets = parsed
+    if not alignments:
+        return SequenceData({}, frozenset(), ())
+    read = _read_files(alignments, frozenset(tip_names))
+    every = [each for file in read for each in file.alignments]
+    name_alignments(every)
+    _note_other_characters(every)
+    _note_repeats(every)
+    own: list[Alignment] = []
+    for file in read:
+        SiteFinder(file.sets, file.alignments, file.alignments).exclude()
+        if partition_file and isinstance(file.content, bytes) and file.content == partition_file[0]:
+            own = file.alignments
+        elif file.sets.charsets and not partition_file and not prior_only:
+            _note_unused_charsets(file)
+    loci = None
+    if sets:
+        with sets.source.findings.gathering():
+            loci = divided_alignments(sets, every, own)
+    loci = _checked(whole_alignments(every) if loci is None else loci, every[0].source)
     names: dict[str, Location] = {}
+    for each in every:
+        for record in each.matrix.records:
+            names.setdefault(record.name, Location(each.source, record.line))
     with_data: set[str] = set()
-    loci = []
-    for given, source in alignments:
-        if isinstance(given, bytes):
-            text = files.decode(given, source)
-            partitioned = partition_file is not None or prior_only
-            records = alignment.parse_alignment(text, tip_names, source, partitioned=partitioned)
-        else:
-            records = sequences.from_dendropy(given)
-        alignment.match_tips(records, None, source)
-        states = alignment.encode(records, source)
-        rows = {record.name: row for row, record in enumerate(records)}
-        for record in records:
-            names.setdefault(record.name, Location(source, record.line))
-        with_data.update(name for name, row in rows.items() if (states[row] != _ANY_BASE).any())
-        parts: dict[str, Any] = {
-            PurePath(source.name).stem if len(alignments) > 1 else "all": slice(None)
-        }
-        if scheme:
-            parts = partitions.assign_sites(*scheme, states.shape[1], scheme_source)
-        loci += [_Locus(name, rows, states[:, sites]) for name, sites in parts.items()]
+    for locus in loci:
+        for each, sites in locus.sites.items():
+            with_data |= _rows_with_data(each, sites)
     return SequenceData(names, frozenset(with_data), () if prior_only else tuple(loci))
+
+
+def _read_files(alignments: Sequence[Opened], tips: Collection[str]) -> list[_File]:
+    read = []
+    mistakes: list[str] = []
+    for given, source in alignments:
+        try:
+            found, commands = read_alignments(given, tips, source)
+            read.append(_File(given, found, parse_nexus_sets(commands, source)))
+        except InputError as error:
+            mistakes += error.problems
+    if len(mistakes) > limits.PROBLEMS_SHOWN:
+        hidden = len(mistakes) - limits.PROBLEMS_SHOWN
+        mistakes[limits.PROBLEMS_SHOWN :] = [f"{hidden:,} more alignments cannot be read."]
+    if mistakes:
+        raise InputError(*mistakes)
+    return read
+
+
+def _note_other_characters(alignments: Sequence[Alignment]) -> None:
+    if not any(each.length for each in alignments):
+        matrix = alignments[0].matrix
+        alignments[0].source.fail(
+            f"the datatype of this matrix is {' and '.join(matrix.mixed) or matrix.datatype}. "
+            "Only DNA can be used: give the nucleotides, as datatype=dna.",
+            matrix.line,
+        )
+    for each in alignments:
+        if not each.length:
+            each.source.note(f"this {each.matrix.datatype} matrix is ignored.", each.matrix.line)
+            continue
+        for datatype, sites in each.matrix.mixed.items():
+            if not each.usable[sites].any():
+                each.source.note(
+                    f"the {datatype} characters of this matrix ({as_ranges(sites)}) are not read "
+                    "as sequences.",
+                    each.matrix.line,
+                )
+
+
+def _note_repeats(alignments: Sequence[Alignment]) -> None:
+    first_with: dict[frozenset[tuple[str, str]], Alignment] = {}
+    for each in alignments if len(alignments) > 1 else ():
+        content = frozenset((record.name, record.sequence) for record in each.matrix.records)
+        if content and (first := first_with.setdefault(content, each)) is not each:
+            each.source.note(
+                f"this alignment is the same as {first.name}, so its sites count twice. "
+                "Leave one out.",
+                each.matrix.line,
+            )
+
+
+def _note_unused_charsets(file: _File) -> None:
+    if any(each.length for each in file.alignments):
+        file.sets.source.note(
+            f"its charsets ({listed(charset.name for charset in file.sets.charsets)}) are ignored, "
+            "so all sites of a matrix share one model. To use them, give this file to "
+            "--partitions too."
+        )
+
+
+def _checked(loci: list[Locus], source: Source) -> list[Locus]:
+    """The loci that are sequences."""
+    kept = []
+    for locus in loci:
+        if locus.defined_at and locus.datatype not in ("", "DNA"):
+            defined_in, line = locus.defined_at
+            if locus.datatype == "morphology" and not _is_dna(locus):
+                defined_in.note(f"{quoted(locus.name)} is morphology, and is left out.", line)
+                continue
+            defined_in.problem(
+                f"{quoted(locus.name)} has a model of {locus.datatype}, not a model of DNA. "
+                "Only DNA can be used.",
+                line,
+            )
+        kept.append(locus)
+    if not kept:
+        source.fail("no site is left: each is excluded, or in no partition of sequences.")
+    if len(kept) > 2 * limits.PARTITIONS:
+        source.fail(f"there are more than the limit of {limits.PARTITIONS:,} partitions.")
+    defaults = {None, "GTR+G", "GTR+G4"}
+    if named := [locus for locus in kept if (locus.model and locus.model.upper()) not in defaults]:
+        assert named[0].defined_at is not None
+        models = sorted({re.sub(r"\{[^{}]*\}", "", str(locus.model)) for locus in named})
+        named[0].defined_at[0].note(
+            f"the models ({listed(models)}) are ignored: each partition gets GTR+G."
+        )
+    return kept
+
+
+def _is_dna(locus: Locus) -> bool:
+    return all(alphabets.encode(each.columns(sites)).all() for each, sites in locus.sites.items())
+
+
+def _rows_with_data(alignment: Alignment, sites: Sites) -> set[str]:
+    """Also reports the letters that are not DNA."""
+    letters = alignment.columns(sites)
+    states = alphabets.encode(letters)
+    records = alignment.matrix.records
+    lowest = states.min(axis=1)
+    if not lowest.all() and (kind := alphabets.other_kind(letters)):
+        alignment.source.fail(
+            f"these look like {kind}. Only DNA can be used: give the nucleotides.",
+            alignment.matrix.line,
+        )
+    for row in np.flatnonzero(lowest == alphabets.INVALID):
+        record, site = records[row], sites[states[row].argmin()]
+        if record.sequence[site] != MATCH:
+            alignment.source.problem(
+                f"{quoted(record.name)} has {quoted(record.sequence[site])} at site {site + 1:,}. "
+                'Use A, C, G, T, U, an ambiguity code, "-" or "?".',
+                record.line,
+            )
+    return {records[row].name for row in np.flatnonzero(lowest < alphabets.ANY_BASE)}
+
+
+def _partition(locus: Locus, tips: Sequence[str]) -> Partition:
+    letters = np.hstack([each.columns(sites, tips) for each, sites in locus.sites.items()])
+    return Partition(locus.name, *_count_patterns(alphabets.encode(letters)))
+
+
+def _count_patterns(states: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    """The distinct columns of a [tip, site] matrix in sorted order, and their numbers."""
+    tip_count = len(states)
+    columns = np.ascontiguousarray(states.T).view(f"V{tip_count * states.itemsize}").ravel()
+    distinct, counts = np.unique(columns, return_counts=True)
+    patterns = np.ascontiguousarray(distinct.view(states.dtype).reshape(-1, tip_count).T)
+    return patterns, counts.astype(np.float64)

@@ -1,42 +1,69 @@
 """Sequences as written, and the two simplest formats that hold them."""
 
 import re
+import string
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer.io import limits
 from fbdinfer.io.files import tidy
 from fbdinfer.io.findings import Source
 from fbdinfer.io.names import canonical, split_known_name, unquote
 
+Sites = NDArray[np.intp]  # counted from 0
+
 # Each code stands at the index whose bits are its bases: A = 1, C = 2, G = 4, T = 8.
 IUPAC = " ACMGRSVTWYHKDBN"
 UNKNOWN = "-?NX~"
 MATCH = "."
 NOT_DNA = re.compile(f"[^{re.escape(IUPAC + UNKNOWN + MATCH)}U]", re.IGNORECASE)
-_POLYMORPHISM = re.compile(r"[{(]([ACGTUacgtu,]+)[})]")
+STATE_SET = r"[{(][^{}()\n]{1,60}+[})]"
+_CAPITALS = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
 
 
 @dataclass
 class Record:
     name: str
-    sequence: str
+    sequence: str  # in capitals; a small letter stands for a set of states, such as {AG}
     line: int | None
 
 
+@dataclass
+class Matrix:
+    """One alignment as written: a whole file, a block of a PAML file or a NEXUS matrix."""
+
+    records: list[Record]  # none, if it holds characters other than sequences
+    line: int | None = None
+    title: str = ""
+    datatype: str = ""  # as declared
+    mixed: dict[str, Sites] = field(default_factory=dict)  # the sites of each datatype
+    genes: dict[str, Sites] = field(default_factory=dict)  # the partitions that it asks for
+    in_order: bool = True  # false if its sites were rebuilt from patterns and their counts
+
+
 def squeezed(text: str) -> str:
-    return "".join(text.split())
+    """The text in capitals, without spaces."""
+    text = "".join(text.split())
+    return text.upper() if text.isascii() else text.translate(_CAPITALS)
 
 
 def with_ambiguity_codes(sequence: str) -> str:
-    """`{AG}` and `(A,G)` become R."""
+    """Each set of states becomes one character: `{AG}` and `(A,G)` become r."""
 
     def code(found: re.Match[str]) -> str:
-        bases = set(found[1].upper().replace("U", "T")) - {","}
-        return IUPAC[sum(IUPAC.index(base) for base in bases)]
+        states = re.sub("[,/]", "", found[0][1:-1]).replace("U", "T") or ","
+        if other := NOT_DNA.search(states):
+            return other[0].lower()[0]
+        bits = 0
+        for state in states:
+            bits |= IUPAC.index(state if state in IUPAC else "N")
+        return IUPAC[bits].lower()
 
-    return _POLYMORPHISM.sub(code, sequence) if "{" in sequence or "(" in sequence else sequence
+    return re.sub(STATE_SET, code, sequence) if "{" in sequence or "(" in sequence else sequence
 
 
 def parse_fasta(text: str, tips: Collection[str], source: Source) -> list[Record]:
@@ -73,11 +100,13 @@ def parse_clustal(text: str) -> list[Record]:
             name, *blocks = line.split()
             _, pieces = entries.setdefault(name, (number, []))
             pieces += (block for block in blocks if not block.isdecimal())
-    return [Record(canonical(name), "".join(parts), n) for name, (n, parts) in entries.items()]
-
-
-def from_dendropy(matrix: Any) -> list[Record]:
     return [
+        Record(canonical(name), squeezed("".join(parts)), n) for name, (n, parts) in entries.items()
+    ]
+
+
+def from_dendropy(matrix: Any) -> Matrix:
+    records = [
         Record(
             canonical(tidy(str(taxon.label))),
             with_ambiguity_codes(squeezed("".join(map(str, sequence)))),
@@ -85,3 +114,4 @@ def from_dendropy(matrix: Any) -> list[Record]:
         )
         for taxon, sequence in matrix.items()
     ]
+    return Matrix(records)

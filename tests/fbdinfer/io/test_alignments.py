@@ -95,11 +95,10 @@ def test_the_longest_name_that_is_a_tip_wins(pair):
         ("6 20\n" + PLAIN, "declares 6 sequences of 20 sites, but 5 follow"),
         ("5 21\n" + PLAIN, "declares 21 sites, but the sequences have 20"),
         ("5 99999999\n" + PLAIN, "limits"),
-        (("5 20\n" + PLAIN) * 2, "line 7: a second alignment"),
+        ("4 20\n" + PLAIN, "declares 4 sequences of 20 sites, but line 6 has more"),
         (nexus_data(PLAIN).replace("=20", "=21"), "nchar is 21"),
         (nexus_data(PLAIN).replace("=5", "=6"), "ntax is 6"),
         (nexus_data(PLAIN).replace("dna", "protein"), "datatype of this matrix is protein"),
-        (nexus_data(PLAIN).replace("dna", "mixed(Standard:1-2,DNA:3-20)"), "morphology"),
         (nexus_data(PLAIN, "transpose"), "transpose"),
         ("#NEXUS\nbegin trees; end;", "no data or characters block"),
         ("LOCUS AB499823", "not FASTA, PHYLIP, NEXUS or Clustal"),
@@ -118,6 +117,6 @@ def test_a_misspelt_name_gets_the_nearest_tip(problems, spelling):
 
 
 def test_what_is_ignored_is_said(assert_as_clean):
-    text = nexus_data(PLAIN, after="begin sets; charset a = 1-20; exset * bad = 1-3; end;")
-    excluded, charsets = assert_as_clean(alignment=text).notes
-    assert "exset is ignored" in excluded and "charsets (a) are ignored" in charsets
+    text = nexus_data(PLAIN, after="begin sets; charset a = 1-20; exset unused = 1-3; end;")
+    (charsets,) = assert_as_clean(alignment=text).notes
+    assert "charsets (a) are ignored" in charsets

@@ -19,6 +19,16 @@ OVERLAPPING = f"charset gene = 1-12; {CHARSETS}"
         f"#NEXUS begin sets; {OVERLAPPING} charpartition p = x: first, y: rest, tail: 13-20;",
         f"#NEXUS begin mrbayes; {OVERLAPPING} partition genes = 2: gene, tail;"
         "partition codons = 3: first, rest, tail; set partition = codons; end;",
+        CHARSETS.replace("= ", "= DNA, "),
+        CHARSETS.replace("= ", "= DNA,, ").replace(" 3 -", " DNA, 3 -")
+        + "charpartition m = HKY{2.1}+FU{0.3,0.2,0.2,0.3}: first{1.1}, JC: rest{2}, JC: tail{.4};",
+        CHARSETS.replace("= ", "= 'old name.phy': "),
+        CHARSETS.replace("= ", "= data/alignment:CODON, "),
+        CHARSETS.replace(" = ", " (CHARACTERS = 'Matrix (edited)') = "),
+        CHARSETS.replace("13-.", "remainder"),
+        "charset every = all; charset first = 1-12\\3;"
+        "charpartition p = x: first, tail: 13-19 ., rest: REMAINDER;",
+        "#NEXUS charpartition p (vector) = " + "first rest rest " * 4 + "tail " * 8 + ";",
     ],
 )
 def test_each_partition_has_the_patterns_of_its_own_sites(read, text):
@@ -44,7 +54,6 @@ def test_an_alignments_own_charsets_are_used_only_when_asked_for(read):
     ("text", "message"),
     [
         ("DNA, a = 1-10\nDNA, b = 10-20", 'line 2: "b" overlaps "a", first at site 10'),
-        ("DNA, a = 1-10\nDNA, b = 13-20", "in no partition: 11, 12"),
         ("DNA, a = 1-21", "not a range within the alignment's sites, 1-20"),
         ("DNA, a = 0-19", "not a range within"),
         ("DNA, a = 1-20\\0", "not a range within"),
@@ -59,6 +68,17 @@ def test_an_alignments_own_charsets_are_used_only_when_asked_for(read):
 def test_mistakes(problems, text, message):
     (problem,) = problems(partitions=text)
     assert message in problem
+
+
+def test_sites_in_no_partition_are_left_out_with_a_warning(read):
+    analysis = read(partitions="DNA, a = 1-10\nDNA, b = 13-20\\2")
+    assert [part.weights.sum() for part in analysis.dataset.partitions] == [10, 4]
+    assert analysis.notes == ("partitions: 6 sites in no partition are left out: 11-12, 14-20\\2.",)
+
+
+def test_a_charset_may_be_called_dna_or_all(read):
+    text = "charset DNA = 1-5; charset all = DNA, 6-9; charset b = 10-.; partition p = 2: all, b;"
+    assert [part.weights.sum() for part in read(partitions=text).dataset.partitions] == [9, 11]
 
 
 def test_two_partitions_cannot_share_a_name(problems):
