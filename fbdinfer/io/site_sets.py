@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from pathlib import PureWindowsPath
 
@@ -229,7 +230,13 @@ class SiteFinder:
     def _usable(self) -> NDArray[np.bool_]:
         return np.concatenate([each.usable for each in self._alignments])
 
+    @cached_property
+    def _all_sites(self) -> Sites:
+        return np.arange(self._length)
+
     def _joined(self, alignments: Sequence[Alignment]) -> Sites:
+        if alignments is self._alignments:
+            return self._all_sites
         ranges = [np.arange(each.length) + self._starts[each] for each in alignments]
         return np.concatenate(ranges) if ranges else np.empty(0, dtype=np.intp)
 
