@@ -34,7 +34,7 @@ class Findings:
             if count > limits.PROBLEMS_SHOWN
         ]
         if self.problems:
-            raise InputError(*self.problems, *hidden)
+            raise InputError(*dict.fromkeys(self.problems), *hidden)
 
 
 @dataclass(frozen=True)

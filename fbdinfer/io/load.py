@@ -1,5 +1,6 @@
 """Read all the inputs of one analysis, and report all their mistakes at once."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,6 +28,8 @@ from fbdinfer.io.placing import place_fossils
 from fbdinfer.io.pruning import PrunedTree
 from fbdinfer.io.rooting import rooted_tree
 from fbdinfer.io.sequence_data import SequenceData, read_sequence_data
+
+_NO_EXTINCTION = re.compile(r"\s*fixed\s*\(\s*[0.]+\s*\)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -215,12 +218,18 @@ class _Loader:
             evidence.check_time_scale(self.dataset, self.settings, source, root_bounded=bounded)
 
     def _check_options(self) -> None:
-        """Refuse the options that would have no effect."""
+        """Refuse the options that would have no effect, or that the model cannot take."""
         options, prior = self.options, self.settings.prior
         if options.sampling_prior and prior in evidence.NODE_PRIORS:
             self.findings.problems.append(
                 f"--sampling-prior would have no effect: --prior {prior} has no "
                 "rate of fossil sampling. Leave it out."
+            )
+        if _NO_EXTINCTION.fullmatch(str(options.turnover_prior)):
+            self.findings.problems.append(
+                "--turnover-prior: for a pure-birth (Yule) prior, give a small value such as "
+                '"fixed(0.001)". The rate of fossil sampling is a multiple of the extinction rate, '
+                "so at 0 there could be no fossils."
             )
         if options.prior_only and self.inputs.partitions is not None:
             self.findings.problems.append(

@@ -10,8 +10,7 @@ from typing import Any
 from fbdinfer._errors import InputError
 from fbdinfer.io import files, limits
 from fbdinfer.io.findings import Findings, Source, listed
-
-Opened = tuple[Any, Source]  # a file's bytes or the user's object, and its name for messages
+from fbdinfer.io.sequence_data import Opened
 
 _OBJECTS = {
     "tree": ("dendropy", "Tree"),
@@ -65,13 +64,9 @@ class Opener:
                 f"{limits.PARTITIONS:,}. Join some of them."
             )
         opened, failures = [], Findings()
-        first_names: dict[str, str] = {}
         for number, item in enumerate(expanded, start=1):
             with failures.gathering():
-                content, source = self.open("alignment", item, number)
-                if isinstance(content, bytes):
-                    _refuse_copy(hashlib.sha256(content).hexdigest(), first_names, source)
-                opened.append((content, source))
+                opened.append(self.open("alignment", item, number))
         failures.raise_problems()
         return opened
 
@@ -105,12 +100,3 @@ def _path(name: str) -> Path:
 
 def _has_alignment_suffix(name: str) -> bool:
     return Path(name.lower().removesuffix(".gz")).suffix in _ALIGNMENT_SUFFIXES
-
-
-def _refuse_copy(checksum: str, first_names: dict[str, str], source: Source) -> None:
-    if checksum in first_names:
-        source.fail(
-            f"this has the same content as {first_names[checksum]}, so its sites would count "
-            "twice. Give it once."
-        )
-    first_names[checksum] = source.name

@@ -105,6 +105,11 @@ def test_mistakes(problems, text, options, message):
     assert message in problem
 
 
+def test_a_pure_birth_prior_is_told_its_nearest_form(read, problems):
+    assert any('"fixed(0.001)"' in problem for problem in problems(turnover_prior="fixed(0)"))
+    assert read(turnover_prior="fixed(0.001)").settings.turnover_prior.parameters == (0.001,)
+
+
 def test_a_clash_of_regions_names_both_rows(problems):
     (problem,) = problems(fossils=FOSSILS + "Parictis\t34\t37\tPhoca_largha,Ursus\tmrca")
     assert all(part in problem for part in ("line 4", "line 6", "Parictis", "Kretzoiarctos"))

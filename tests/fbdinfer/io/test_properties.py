@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 
 from fbdinfer import InputError
 from fbdinfer.cli.summaries import describe
-from tests.fbdinfer.io.samples import FASTA, FOSSILS, TREE, clade_sets, nexus_data, rows
+from tests.fbdinfer.io.samples import (
+    FASTA,
+    FOSSILS,
+    TREE,
+    clade_sets,
+    nexus_data,
+    rows,
+    short_fasta,
+)
 
 searching = settings(
     max_examples=int(os.environ.get("FOSSILCLOCK_EXAMPLES", "100")),
@@ -32,6 +40,11 @@ WHOLE_FILES = {
     "table": ("fossils", FOSSILS),
     "cal": ("fossils", "2\n-E root 40 -m 50\n-U Ursus_arctos Phoca_largha 1 2\n"),
     "clades": ("clades", "clade,taxa\nBears,Ursus,Ailuropoda\nAll,Bears,Canis\n"),
+    "taxsets": (
+        "clades",
+        "#NEXUS begin taxa; taxlabels Canis_lupus Phoca_largha; taxset a (TAXA = t) = 1-2\\1;",
+    ),
+    "units": ("fossils", "fossil,age (100 Ma),unit,clade\na,1,,root\nb,2 ka,Ma,Ursus\n"),
     "raxml": ("partitions", "DNA, a = 1-20\\2\nDNA, b = 2-20\\2\n"),
     "charsets": ("partitions", "charset a = 1-9; charset b = 10-.; partition p = 2: a, b;"),
 }
@@ -102,3 +115,42 @@ def test_rerooting_agrees_with_dendropy(read, random, count):
     assert set(clade_sets(analysis.dataset.tree)) == {
         frozenset(tip.taxon.label for tip in node.leaf_iter()) for node in reference
     }
+
+
+@searching
+@given(random=st.randoms(use_true_random=False), count=st.integers(4, 10))
+def test_a_pruned_fossil_may_still_lie_wherever_it_could_before(read, random, count):
+    """Checked on sets of tips: a branch is the set of kept tips that descend from it."""
+    subtrees = [(f"t{n}", frozenset([f"t{n}"])) for n in range(count)]
+    parents = {}
+    while len(subtrees) > 1:
+        random.shuffle(subtrees)
+        (left, one), (right, other) = subtrees.pop(), subtrees.pop()
+        parents[one] = parents[other] = one | other
+        subtrees.append((f"({left},{right})", one | other))
+    ((text, everything),) = subtrees
+    kept = frozenset(random.sample(sorted(everything), random.randint(2, count - 1)))
+    clade = random.choice(sorted(set(parents.values()), key=sorted))
+    placement = random.choice(["crown", "stem", "total", "mrca"])
+
+    def branches(clades, top, placement):
+        within = {each for each in clades if each < top}
+        daughters = {each for each in within if not any(each < other for other in within)}
+        return {"crown": within, "stem": {top}, "total": within | {top}, "mrca": daughters}[
+            placement
+        ]
+
+    def where_it_meets_what_is_kept(branch):
+        while not branch & kept:
+            branch = parents[branch]
+        return branch & kept
+
+    dataset = read(
+        tree=text,
+        alignment=short_fasta(kept),
+        fossils=f"fossil\tage\tclade\tplacement\nf\t1\t{','.join(clade)}\t{placement}",
+        prune=True,
+    ).dataset
+    clades, (fossil,) = clade_sets(dataset.tree), dataset.fossils
+    before = set(map(where_it_meets_what_is_kept, branches(parents, clade, placement)))
+    assert before <= branches(clades, clades[fossil.node], fossil.placement)

@@ -107,7 +107,7 @@ def test_a_folder_gives_each_of_its_alignments(read):
 
 def test_each_mistake_among_several_alignments_is_reported(problems):
     Path("one.fa").write_text(FASTA)
-    absent, twice = problems(alignment=["one.fa", "absent.fa", "./one.fa"])
-    assert "no such file" in absent and "same content as one.fa" in twice
+    first, second = problems(alignment=["absent.fa", "one.fa", "missing.fa"])
+    assert first.startswith("absent.fa: there is no") and second.startswith("missing.fa: there")
     Path("empty").mkdir()
     assert "this folder has no file" in problems(alignment=Path("empty"))[0]
