@@ -6,9 +6,9 @@ import io
 import re
 import unicodedata
 import zlib
-from itertools import islice
 from pathlib import Path
 
+from fbdinfer.io.code_pages import non_latin_code_page
 from fbdinfer.io.findings import Source
 
 _BYTE_ORDER_MARKS = (
@@ -29,17 +29,6 @@ _NOT_TEXT = {
 }
 _BINARY = "this is not a text file, as it holds NUL bytes. Save it as plain text."
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_CODE_PAGES = {
-    "cp1251": "Windows-1251 (Cyrillic)",
-    "koi8_r": "KOI8-R (Cyrillic)",
-    "cp866": "code page 866 (Cyrillic)",
-    "cp1253": "Windows-1253 (Greek)",
-    "gbk": "GBK (Chinese)",
-    "cp950": "Big5 (Chinese)",
-    "cp932": "Shift JIS (Japanese)",
-    "euc_jp": "EUC-JP (Japanese)",
-    "cp949": "code page 949 (Korean)",
-}
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
 _ODD_SPACE_OR_WIDE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\uff01-\uff5e]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -122,8 +111,9 @@ def _decode_code_page(content: bytes, source: Source) -> str:
         source.fail(_BINARY)
     # Parts that are UTF-8 stay so: a file edited in two programs holds both.
     escaped = content.decode("utf-8", errors="surrogateescape")
-    if code_page := _non_latin_code_page(content, escaped):
-        text, name = content.decode(code_page, errors="replace"), _CODE_PAGES[code_page]
+    is_mostly_utf8 = 2 * len(_STRAY_BYTE.findall(escaped)) < len(re.findall(r"[^\0-\x7f]", escaped))
+    if not is_mostly_utf8 and (code_page := non_latin_code_page(content)):
+        text, name = content.decode(code_page.codec, errors="replace"), code_page.name
         first = re.search(r"[^\0-\x7f]", text)
     else:
         text, name = escaped.translate(_WINDOWS_1252), "Windows-1252"
@@ -136,21 +126,3 @@ def _decode_code_page(content: bytes, source: Source) -> str:
         "save the file as UTF-8."
     )
     return text
-
-
-def _non_latin_code_page(content: bytes, escaped: str) -> str | None:
-    """Accented letters stand among plain ones, but other scripts fill whole words."""
-    runs = [len(run) for run in re.findall(r"[^\0-\x7f]+", escaped)]
-    strays = len(_STRAY_BYTE.findall(escaped))
-    if (
-        2 * strays < sum(runs)
-        or 2 * sum(run for run in runs if run > 1) < sum(runs)
-        or max(runs) < 3
-    ):
-        return None
-    from charset_normalizer import from_bytes
-
-    # Columns of numbers say nothing about the script, and would drown the words that do.
-    words = islice(re.finditer(rb"[\x80-\xff][\x40-\xff]*", content), 2_000)
-    best = from_bytes(b" ".join(word[0] for word in words), cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best and best.encoding in _CODE_PAGES else None

@@ -2,23 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from fbdinfer._dataset import Tree
 from fbdinfer.io import limits
 from fbdinfer.io.findings import Source, listed, quoted
 from fbdinfer.io.newick import CALIBRATION, Node, WrittenTree
 
 _SUPPORT = re.compile(r"[\d./eE%+-]*\d[\d./%]*")
-
-
-@dataclass(frozen=True)
-class LabelledTree:
-    """A topology, and where its tips stand in their file."""
-
-    tree: Tree
-    tip_lines: dict[str, int | None]
-    source: Source
 
 
 def checked_tree(written: Iterator[WrittenTree], source: Source) -> WrittenTree:

@@ -47,6 +47,11 @@ def test_a_guessed_code_page_is_announced_with_a_word_to_check(read):
         ("cp950", "中國雲南祿豐的始熊貓化石"),
         ("cp932", "ホラアナグマの化石の標本"),
         ("cp949", "한국에서 발견된 동굴곰 화석"),
+        ("cp1251", "Медведь"),
+        ("gbk", "大熊猫小种"),
+        ("cp932", "ヒグマ"),
+        ("cp1253", "Αρκούδα των σπηλαίων"),
+        ("cp1252", "Jyväskylä’s conceição ääää"),
         ("cp1252", "Höhlenbär “größte” – Niño"),
     ],
 )

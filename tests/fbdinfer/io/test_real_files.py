@@ -150,3 +150,28 @@ def test_a_revbayes_tree_with_its_table(read, shared_data):
         fossils="\n".join(line for line in lines if not line.startswith(not_in_tree)),
     )
     assert (len(analysis.dataset.tree.tips), len(analysis.dataset.fossils)) == (8, 12)
+
+
+def test_sawflies_need_only_pruning(read, problems, shared_data):
+    names = {"tree": "tree.nwk", "alignment": "hymfossil.nex", "fossils": "fossils.tsv"}
+    given = {role: shared_data / "sawflies" / name for role, name in names.items()}
+    refusal = problems(**given, outgroup="Orthoptera")
+    assert len(refusal) == 2 and all("--prune" in problem for problem in refusal)
+    dataset = read(**given, outgroup="Orthoptera", prune=True).dataset
+    assert (len(dataset.tree.tips), len(dataset.fossils)) == (67, 45)
+    assert sum(part.weights.sum() for part in dataset.partitions) == 5096
+
+
+@pytest.mark.parametrize(
+    ("folder", "tree", "alignment", "tips", "partitions"),
+    [
+        ("apes", "mtCDNApri.trees", "mtCDNApri123.txt", 7, 3),
+        ("lemurs", "MouseLemurs.trees", "MouseLemurs.nuc", 35, None),
+        ("lemurs", "MouseLemurs.trees", "MouseLemurs123.nuc", 35, 3),
+    ],
+)
+def test_the_examples_of_paml(read, shared_data, folder, tree, alignment, tips, partitions):
+    files = {"tree": shared_data / folder / tree, "alignment": shared_data / folder / alignment}
+    dataset = read(**files, fossils=ONE_FOSSIL).dataset
+    assert len(dataset.tree.tips) == tips
+    assert partitions in (None, len(dataset.partitions))
