@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyvolve
 from numpy.random import Generator
+from pyvolve import empirical_matrices
 
-from fbdsim.substitution import BASE_PAIRS, BASES, SubstitutionModel
+from fbdsim.substitution import BASE_PAIRS, Model, ProteinModel
 from fbdsim.trees import LivingTree
 
 _CATEGORIES = 4
+_MOST_STATES = 20
 
 
 class _BranchwiseEvolver(pyvolve.Evolver):
@@ -33,33 +35,38 @@ class _BranchwiseEvolver(pyvolve.Evolver):
             ]
         )
         categories = np.repeat(np.arange(_CATEGORIES), partition.size)
-        old_bases = [site.int_seq for site in parent.seq[0]]
-        thresholds = transitions.cumsum(axis=2)[categories, old_bases, :-1]
-        bases = (thresholds < self.rng.uniform(size=(len(categories), 1))).sum(axis=1)
-        return [_SITES[categories, bases].tolist()]
+        old_states = [site.int_seq for site in parent.seq[0]]
+        thresholds = transitions.cumsum(axis=2)[categories, old_states, :-1]
+        states = (thresholds < self.rng.uniform(size=(len(categories), 1))).sum(axis=1)
+        return [_SITES[categories, states].tolist()]
 
 
-def _site(category: int, base: int) -> pyvolve.Site:
+def _site(category: int, state: int) -> pyvolve.Site:
     site = pyvolve.Site()
-    site.rate, site.int_seq = category, base
+    site.rate, site.int_seq = category, state
     return site
 
 
-_SITES = np.array([[_site(c, base) for base in range(len(BASES))] for c in range(_CATEGORIES)])
+_SITES = np.array([[_site(c, state) for state in range(_MOST_STATES)] for c in range(_CATEGORIES)])
 
 
-def pyvolve_model(model: SubstitutionModel) -> pyvolve.Model:
+def pyvolve_model(model: Model) -> pyvolve.Model:
+    gamma = {"alpha": model.alpha, "num_categories": _CATEGORIES}
+    if isinstance(model, ProteinModel):
+        name = "mtrev24" if model.name == "mtREV" else model.name.lower()
+        rounded = np.array(getattr(empirical_matrices, f"{name}_freqs"))
+        return pyvolve.Model(name, {"state_freqs": rounded / rounded.sum()}, **gamma)
     parameters = {
         "mu": dict(zip(BASE_PAIRS, map(float, model.exchangeabilities), strict=True)),
         "state_freqs": np.array(model.frequencies),
     }
-    return pyvolve.Model("nucleotide", parameters, alpha=model.alpha, num_categories=_CATEGORIES)
+    return pyvolve.Model("nucleotide", parameters, **gamma)
 
 
 def evolve(
     tree: LivingTree,
     branch_lengths: Sequence[float],
-    model: SubstitutionModel,
+    model: Model,
     sites: int,
     rng: Generator,
     evolver_class: type[pyvolve.Evolver] = _BranchwiseEvolver,

@@ -21,6 +21,15 @@ def fasta(sequences: Mapping[str, str]) -> str:
     return "".join(f">{name}\n{sequence}\n" for name, sequence in sequences.items())
 
 
+def partition_file(partitions: Sequence[tuple[str, int]]) -> str:
+    """RAxML-NG's format, from each partition's model and number of sites."""
+    lines, last = [], 0
+    for number, (model, sites) in enumerate(partitions, start=1):
+        lines.append(f"{model}+G, part{number} = {last + 1}-{last + sites}\n")
+        last += sites
+    return "".join(lines)
+
+
 def fossil_table(tree: LivingTree, fossils: Sequence[Fossil], placement: str = "crown") -> str:
     """Each fossil under its youngest ancestor in the living tree, as `crown` or as `mrca`."""
     rows = [(f.name, f.age, ",".join(spanning_tips(tree, f.node)), placement) for f in fossils]

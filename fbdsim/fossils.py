@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from fbdsim.intervals import ByInterval
 from fbdsim.trees import CompleteTree, living_tree
 
 ROOT_PRESERVATION = 0.5
@@ -21,12 +22,16 @@ class Fossil:
     branch: int  # the branch of the complete tree that it lies on
 
 
-def simulate_fossils(complete: CompleteTree, psi: float, rng: Generator) -> list[Fossil]:
+def simulate_fossils(
+    complete: CompleteTree, psi: float | ByInterval, rng: Generator
+) -> list[Fossil]:
     """A Poisson process of rate `psi` on every branch. The fossils are F1, F2, …, oldest first."""
-    young_ends = np.array(complete.ages)
-    durations = young_ends[np.maximum(complete.parents, 0)] - young_ends
-    branches = np.repeat(np.arange(len(durations)), rng.poisson(psi * durations))
-    ages = young_ends[branches] + durations[branches] * rng.random(len(branches))
+    branches, ages = np.empty(0, int), np.empty(0)
+    for young, old, rate in (psi if isinstance(psi, ByInterval) else ByInterval([psi])).intervals():
+        young_ends, durations = _branches_between(complete, young, old)
+        on = np.repeat(np.arange(len(durations)), rng.poisson(rate * durations))
+        branches = np.append(branches, on)
+        ages = np.append(ages, young_ends[on] + durations[on] * rng.random(len(on)))
     parents = living_tree(complete).parents
     fossils = []
     for number, index in enumerate(np.argsort(-ages), start=1):
@@ -34,6 +39,21 @@ def simulate_fossils(complete: CompleteTree, psi: float, rng: Generator) -> list
         stem = complete.living_branches[branch]
         fossils.append(Fossil(f"F{number}", float(ages[index]), parents[stem], stem, branch))
     return fossils
+
+
+def expected_fossils(complete: CompleteTree, psi: ByInterval) -> float:
+    return sum(
+        rate * float(_branches_between(complete, young, old)[1].sum())
+        for young, old, rate in psi.intervals()
+    )
+
+
+def _branches_between(
+    complete: CompleteTree, young: float, old: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The young end and the duration of the part of each branch that lies between two ages."""
+    young_ends = np.clip(complete.ages, young, old)
+    return young_ends, young_ends[np.maximum(complete.parents, 0)] - young_ends
 
 
 def simulate_preservation(

@@ -1,4 +1,4 @@
-"""Which fossils are found: at random, by preservation, by stratum, or one for each node."""
+"""Which fossils are found: at random, by preservation, by age or stratum, or one for each node."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fbdsim.fossils import Fossil
+from fbdsim.intervals import ByInterval
 from fbdsim.trees import LivingTree
 
 # Fractions of the root's age: 3/4, 1/2 and 1/4, each with a tenth of itself on either side.
@@ -29,6 +30,23 @@ def first_fraction(ordered: Sequence[Fossil], fraction: float) -> list[Fossil]:
     """The first `fraction` of a recovery order, rounded half up, and then sorted oldest first."""
     count = math.floor(Fraction(str(fraction)) * len(ordered) + Fraction(1, 2))
     return _oldest_first(ordered[:count])
+
+
+def random_subset(fossils: Sequence[Fossil], count: int, rng: Generator) -> list[Fossil]:
+    """So many fossils, or all if there are fewer, oldest first."""
+    return _oldest_first(recovery_order(fossils, rng)[:count])
+
+
+def found_by_age(fossils: Sequence[Fossil], chance: ByInterval, rng: Generator) -> list[Fossil]:
+    """Each fossil is found independently, with the chance of its interval."""
+    return [fossil for fossil in fossils if rng.random() < chance.at(fossil.age)]
+
+
+def oldest_of_each_node(fossils: Sequence[Fossil]) -> list[Fossil]:
+    oldest: dict[int, Fossil] = {}
+    for fossil in _oldest_first(fossils):
+        oldest.setdefault(fossil.node, fossil)
+    return list(oldest.values())
 
 
 def calibration_fossils(tree: LivingTree, fossils: Sequence[Fossil]) -> list[Fossil]:

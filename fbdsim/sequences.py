@@ -1,10 +1,10 @@
-"""Molecular clocks, and DNA under GTR+Γ."""
+"""Molecular clocks, and the sequences that evolve under them."""
 
 from collections.abc import Sequence
 
 from numpy.random import Generator
 
-from fbdsim.substitution import SubstitutionModel
+from fbdsim.substitution import ProteinModel, SubstitutionModel
 from fbdsim.trees import LivingTree
 
 
@@ -28,7 +28,7 @@ def clock_branch_lengths(
 def simulate_sequences(
     tree: LivingTree,
     branch_lengths: Sequence[float],
-    model: SubstitutionModel,
+    model: SubstitutionModel | ProteinModel,
     sites: int,
     rng: Generator,
 ) -> dict[str, str]:

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
+from fbdsim.intervals import ByInterval
+
 
 class TooManyLineages(RuntimeError):
     """A simulation outgrew its cap."""
@@ -22,11 +24,6 @@ class CompleteTree:
     parents: Sequence[int]  # −1 for the root
     ages: Sequence[float]
     living: Sequence[bool]  # true for the tips that are alive today and sampled
-
-    @property
-    def length(self) -> float:
-        """The time along all branches together."""
-        return sum(self.ages[p] - self.ages[node] for node, p in enumerate(self.parents) if node)
 
     @cached_property
     def living_descendants(self) -> list[int]:
@@ -129,10 +126,42 @@ def simulate_tree(
     durations = rng.exponential(1 / (sizes * birth * (1 + turnover)))
     durations[-1] *= rng.random()
     event_ages = np.cumsum(durations[::-1])[::-1][1:]
+    return _tree_of_events(event_ages.tolist(), (np.diff(sizes) > 0).tolist(), rng)
 
+
+def simulate_tree_with_shifts(
+    tips: int, birth: ByInterval, death: ByInterval, rng: Generator, max_events: int = 1_000_000
+) -> CompleteTree:
+    """A tree with this many living species, under rates that change at fixed ages.
+
+    The number of lineages is run back from the present: it falls by one at the rate of speciation
+    and rises at that of extinction, until it is 0. This is exactly the forward process, given
+    `tips`, for a clade whose origin is a speciation: its age has the prior density λ(age).
+    """
+    shifts = sorted({*birth.shifts, *death.shifts}, reverse=True)
+    lineages, age = tips, 0.0
+    ages: list[float] = []
+    splits: list[bool] = []
+    while lineages:
+        speciation = birth.at(age)
+        total = speciation + death.at(age)
+        age += rng.exponential(1 / (lineages * total))
+        if shifts and age >= shifts[-1]:
+            age = shifts.pop()
+            continue
+        ages.append(age)
+        splits.append(rng.random() * total < speciation)
+        lineages += -1 if splits[-1] else 1
+        if len(ages) > max_events:
+            raise TooManyLineages(f"the tree has more than {max_events:,} branches")
+    return _tree_of_events(ages[-2::-1], splits[-2::-1], rng)  # the last event is the origin
+
+
+def _tree_of_events(ages: Sequence[float], splits: Sequence[bool], rng: Generator) -> CompleteTree:
+    """From one lineage, each event, oldest first, splits or ends a lineage taken at random."""
     history = _History(lineages=1, root_age=0.0)
-    for age, change in zip(event_ages.tolist(), np.diff(sizes).tolist(), strict=True):
-        history.end_lineage(age, splits=change > 0, rng=rng)
+    for age, is_split in zip(ages, splits, strict=True):
+        history.end_lineage(age, is_split, rng)
     return history.tree(history.alive)
 
 

@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import dendropy
 import pandas as pd
@@ -40,6 +42,10 @@ def test_the_files_agree_with_each_other(tmp_path):
         ("--seed 1", set()),
         ("--placement mrca", {"fossils.tsv"}),
         ("--psi 0.3", {"fossils.tsv", "true_parameters.tsv"}),
+        ("--oldest-only", {"fossils.tsv"}),
+        ("--shifts 20,60 --omega 0.6,0.1,0.02", {"fossils.tsv", "true_parameters.tsv"}),
+        ("--shifts 20 --psi 1,0", {"fossils.tsv", "true_parameters.tsv"}),
+        ("--model lg+G", {"alignment.fasta", "true_parameters.tsv"}),
         ("--clock lognormal", {"alignment.fasta", "true_parameters.tsv"}),
     ],
 )
@@ -62,6 +68,25 @@ def test_an_option_changes_only_its_own_files(tmp_path, option, changed):
         "--clock-spread 0.2",
         "--seed -1",
         "--taxa 5",
+        "--psi many",
+        "--psi 0,1",
+        "--shifts 20",
+        "--shifts 60,20 --psi 1,2,3",
+        "--shifts nan --psi 1,2",
+        "--omega 0.5,2 --shifts 5",
+        "--speciation 1",
+        "--speciation 0 --extinction 0",
+        "--extinction 0,2 --speciation 1 --shifts 5",
+        "--extinction 50,0 --speciation 1 --shifts 5",
+        "--turnover 0.2 --speciation 1 --extinction 0",
+        "--species 10",
+        "--species 100000 --turnover 0.99",
+        "--old-fossils 8",
+        "--young-fossils -1 --species 100",
+        "--model HKY",
+        "--partitions 0",
+        "--partitions 3 --model GTR,LG",
+        "--clock-per-partition --partitions 2",
     ],
 )
 def test_bad_options_are_named_and_nothing_is_written(tmp_path, capsys, option):
@@ -92,3 +117,41 @@ def test_the_simulator_does_not_use_the_inference(tmp_path):
         "assert 'fbdinfer' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program, "simulate", "--out", tmp_path], check=True)
+
+
+def truth(folder):
+    return pd.read_table(folder / "true_parameters.tsv", index_col="parameter").value
+
+
+def test_the_true_rates_are_listed_by_interval(tmp_path):
+    simulate(tmp_path, "--shifts 30 --speciation 0.02,0.04 --extinction 0.01 --omega 0.5,0.2")
+    expected = {"d_1": 0.01, "r_1": 0.5, "psi_1": 0.05, "d_2": 0.03, "r_2": 0.25, "psi_2": 0.02}
+    assert truth(tmp_path)[:7].to_dict() == pytest.approx(expected | {"shift_1": 30})
+
+
+def test_exemplars_have_their_fossils_on_either_side_of_the_cut(tmp_path):
+    simulate(tmp_path, "--species 1000 --old-fossils 8 --young-fossils 2")
+    cut, ages = truth(tmp_path)["cut"], pd.read_table(tmp_path / "true_ages.tsv").age
+    assert (len(ages), ages.min() > cut) == (24, True)
+    assert (pd.read_table(tmp_path / "fossils.tsv").age > cut).tolist() == [True] * 8 + [False] * 2
+
+
+def test_too_few_old_fossils_are_pointed_out(tmp_path, capsys):
+    simulate(tmp_path, "--species 100 --old-fossils 5000")
+    assert "--old-fossils asks for 5000" in capsys.readouterr().out
+
+
+def test_partitions_are_listed_with_their_models(tmp_path):
+    files = simulate(tmp_path, "--model GTR,mtrev,GTR")
+    lines = ["GTR+G, part1 = 1-17", "mtREV+G, part2 = 18-34", "GTR+G, part3 = 35-50"]
+    assert files["partitions.txt"].splitlines() == lines
+    assert len(set(files["true_phylograms.nwk"].splitlines())) == 3
+
+
+def test_the_manuals_commands_run(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/simulating.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^    fbdsim (.*)", page, re.M)
+    monkeypatch.chdir(tmp_path)
+    for command in commands:
+        main(command.split())
+    assert len(list(tmp_path.glob("*/alignment.fasta"))) == len(commands) > 0

@@ -1,0 +1,224 @@
+"""The options of `fbdsim simulate`, and the rules that they must keep."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from fbdsim.intervals import ByInterval
+
+MOST_TIPS = 5_000
+MOST_SPECIES = 100_000
+MOST_BASES = 100_000_000
+MOST_FOSSILS = 1_000_000
+MOST_EVENTS = 1_000_000  # speciations and extinctions
+MOST_PARTITIONS = 1_000
+HIGHEST_TURNOVER = 0.99
+MODELS = ("GTR", "LG", "WAG", "JTT", "Dayhoff", "mtREV", "mtMam")
+
+_SPELLINGS = {name.upper() + suffix: name for name in MODELS for suffix in ("", "+G", "+G4")}
+
+Flag = Annotated[bool, Parameter(negative=())]
+
+
+class Refusal(ValueError):
+    """Options that cannot be simulated. Each argument is a sentence for the user."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What to simulate.
+
+    Parameters
+    ----------
+    tips
+        The number of living species in the tree.
+    turnover
+        Extinction rate ÷ speciation rate; 0.5 unless given.
+    diversification
+        Speciation rate − extinction rate; 0.0106 unless given.
+    shifts
+        Ages at which rates change, youngest first, such as 20,60. Then --speciation, --extinction,
+        --psi and --omega each take one value, or one for each interval, youngest first.
+    speciation
+        The speciation rate λ. With --extinction, it replaces --turnover and --diversification.
+    extinction
+        The extinction rate μ.
+    psi
+        Fossils per lineage and unit of time.
+    omega
+        The fraction of all fossils that is found, at random. By interval, each fossil's chance.
+    species
+        Grow a clade of this many living species, and keep one from each of its --tips oldest
+        lineages, with the fossils that are older than the cut across those lineages.
+    old_fossils
+        With --species: keep only this many of the fossils that are older than the cut.
+    young_fossils
+        With --species: add this many fossils that are younger than the cut.
+    oldest_only
+        Report only the oldest fossil of each node.
+    placement
+        How each fossil is reported under its youngest ancestor in the living tree. `mrca` says
+        that it is the youngest; `crown` does not, as in the paper.
+    sites
+        The length of the whole alignment.
+    model
+        GTR for DNA; LG, WAG, JTT, Dayhoff, mtREV or mtMam for proteins. All have gamma rates. A
+        list such as GTR,LG gives a partition for each.
+    partitions
+        Share the sites evenly among this many partitions, each with its own mean rate.
+    clock
+        One substitution rate, or an independent one on each branch.
+    clock_spread
+        The standard deviation of the log rate under the lognormal clock; 0.3 unless given.
+    clock_per_partition
+        Draw the branches' rates anew for each partition.
+    seed
+        The same seed gives the same files.
+    """
+
+    tips: int = 25
+    turnover: float | None = None
+    diversification: float | None = None
+    shifts: str | None = None
+    speciation: str | None = None
+    extinction: str | None = None
+    psi: str = "0.1"
+    omega: str = "0.1"
+    species: int | None = None
+    old_fossils: int | None = None
+    young_fossils: int = 0
+    oldest_only: Flag = False
+    placement: Literal["crown", "mrca"] = "crown"
+    sites: int = 1000
+    model: str = "GTR"
+    partitions: int | None = None
+    clock: Literal["strict", "lognormal"] = "strict"
+    clock_spread: float | None = None
+    clock_per_partition: Flag = False
+    seed: int = 1
+
+    def numbers(self, option: str) -> list[float]:
+        """The comma-separated values of an option; none if it was not given."""
+        text = getattr(self, option)
+        try:
+            return [] if text is None else [float(word) for word in text.split(",")]
+        except ValueError:
+            raise Refusal(
+                f"--{option} takes numbers with commas between them, not {text!r}."
+            ) from None
+
+    def by_interval(self, option: str) -> ByInterval:
+        values = self.numbers(option)
+        return ByInterval(values, self.numbers("shifts") if len(values) > 1 else ())
+
+    @property
+    def constant_rates(self) -> tuple[float, float] | None:
+        """The turnover and the diversification rate, unless they change through time."""
+        births, deaths = self.numbers("speciation"), self.numbers("extinction")
+        if len(births) > 1 or len(deaths) > 1:
+            return None
+        if births and deaths:
+            return deaths[0] / births[0], births[0] - deaths[0]
+        return (
+            0.5 if self.turnover is None else self.turnover,
+            0.0106 if self.diversification is None else self.diversification,
+        )
+
+    @property
+    def spread(self) -> float:
+        if self.clock_spread is None:
+            return 0.3 if self.clock == "lognormal" else 0.0
+        return self.clock_spread
+
+    @property
+    def partition_models(self) -> list[str]:
+        names = [_SPELLINGS[word] for word in self._model_words]
+        return names * (self.partitions or 1) if len(names) == 1 else names
+
+    @property
+    def _model_words(self) -> list[str]:
+        return [word.strip().upper() for word in self.model.split(",")]
+
+    def check(self) -> None:
+        rules = [*self._rate_rules(), *self._sampling_rules(), *self._sequence_rules()]
+        if problems := [f"{rule}." for rule, holds in rules if not holds]:
+            raise Refusal(*problems)
+        if self.species and (rates := self.constant_rates):
+            most = int(MOST_EVENTS * (1 - rates[0]) / (1 + rates[0]))
+            if self.species > most:
+                raise Refusal(f"--species must be at most {most:,} at this turnover.")
+
+    def _rate_rules(self) -> Iterator[tuple[str, bool]]:
+        shifts, births, deaths = map(self.numbers, ("shifts", "speciation", "extinction"))
+        counts = {o: len(self.numbers(o)) for o in ("speciation", "extinction", "psi", "omega")}
+        for option, count in counts.items():
+            yield (
+                f"--{option} has {count} values, so --shifts must have {count - 1}",
+                count in (0, 1, len(shifts) + 1),
+            )
+        turnover, growth = self.turnover, self.diversification
+        yield from {
+            "--shifts must be ages above 0, youngest first": all(
+                young < old for young, old in pairwise([0, *shifts, math.inf])
+            ),
+            "--shifts needs a value for each interval in --speciation, --extinction, --psi or "
+            "--omega": not shifts or max(counts.values()) > 1,
+            f"--turnover must be from 0 to {HIGHEST_TURNOVER}": (
+                turnover is None or 0 <= turnover <= HIGHEST_TURNOVER
+            ),
+            "--diversification must be from 1e-12 to 1e12": (
+                growth is None or 1e-12 <= growth <= 1e12
+            ),
+            "--speciation and --extinction must be given together": bool(births) == bool(deaths),
+            "--speciation replaces --turnover and --diversification: give one or the others": (
+                not births or (turnover, growth) == (None, None)
+            ),
+            "--speciation must be from 1e-12 to 1e12": all(1e-12 <= b <= 1e12 for b in births),
+            "--extinction must be from 0 to 1e12": all(0 <= death <= 1e12 for death in deaths),
+            f"--extinction must be at most {HIGHEST_TURNOVER} times --speciation in the oldest "
+            "interval": not (births and deaths) or deaths[-1] <= HIGHEST_TURNOVER * births[-1],
+            "--psi must be 0 or more": all(0 <= psi < math.inf for psi in self.numbers("psi")),
+            "--omega must be a fraction from 0 to 1, such as 0.1 for 10%": all(
+                0 <= omega <= 1 for omega in self.numbers("omega")
+            ),
+        }.items()
+
+    def _sampling_rules(self) -> Iterator[tuple[str, bool]]:
+        whole = self.species is None
+        yield from {
+            f"--tips must be from 2 to {MOST_TIPS:,}": 2 <= self.tips <= MOST_TIPS,
+            f"--species must be from --tips to {MOST_SPECIES:,}": (
+                self.species is None or self.tips <= self.species <= MOST_SPECIES
+            ),
+            "--old-fossils needs --species": not whole or self.old_fossils is None,
+            "--young-fossils needs --species": not whole or not self.young_fossils,
+            "--old-fossils must be 0 or more": (self.old_fossils or 0) >= 0,
+            "--young-fossils must be 0 or more": self.young_fossils >= 0,
+            "--seed must be 0 or more": self.seed >= 0,
+        }.items()
+
+    def _sequence_rules(self) -> Iterator[tuple[str, bool]]:
+        words, relaxed = self._model_words, self.clock == "lognormal"
+        count = len(words) if self.partitions is None else self.partitions
+        yield from {
+            f"--model must be {', '.join(MODELS)}, or a list of them": all(
+                word in _SPELLINGS for word in words
+            ),
+            f"--model lists {len(words)} models, so --partitions must be {len(words)}": (
+                len(words) in (1, count)
+            ),
+            f"--partitions must be from 1 to {MOST_PARTITIONS:,}": 1 <= count <= MOST_PARTITIONS,
+            "--sites must be 1 or more for each partition": self.sites >= max(count, 1),
+            f"--tips × --sites must be at most {MOST_BASES:,}": (
+                self.tips * self.sites <= MOST_BASES
+            ),
+            "--clock-spread needs --clock lognormal": relaxed or self.clock_spread is None,
+            "--clock-spread must be from 0 to 5": 0 <= self.spread <= 5,
+            "--clock-per-partition needs --clock lognormal, and two or more --partitions": (
+                not self.clock_per_partition or (relaxed and count > 1)
+            ),
+        }.items()
