@@ -2,7 +2,9 @@ import pytest
 import yaml
 
 from tests.workflow.studies import PAPER, ROOT
-from workflow.scripts.configuration import ConfigurationError, check, study
+from workflow.scripts.configuration import ConfigurationError, check, schema, study
+from workflow.scripts.methods import METHODS
+from workflow.scripts.schemes import SCHEMES
 
 
 @pytest.mark.parametrize(
@@ -28,6 +30,12 @@ from workflow.scripts.configuration import ConfigurationError, check, study
         ("methods: [fbd_mrca]", "methods: 'fbd_mrca' is unknown. Did you mean fbd-mrca?"),
         ("sampling: [x]", "sampling: 'x' is unknown. Choose from random, preservation"),
         ("{sampling: [outgroup], methods: [hyperprior]}", "methods: these need calibration sets"),
+        ("methods: [fbd-mrca, fbd-rho]", "fbd-rho runs only on exemplars or exemplars-young"),
+        ("recovery_shifts: [60, 20]", "recovery_shifts: .* youngest first"),
+        ("recovery_shifts: [20]", "recovery_chances: give 2"),
+        ("recovery_chances: [60, 10, 2]", "recovery_chances, entry 1: .* 0.1 for 10%"),
+        ("{sampling: [exemplars], clade_species: 10}", "clade_species: 10 is fewer"),
+        ("{sampling: [exemplars], psi: 2}", "psi: 2.0 gives some"),
         ("conditions: [0.5]", "conditions, entry 1: .* such as {turnover"),
         ("conditions: [{turnover: 0.5}]", "conditions, entry 1: 'diversification' is a required"),
         ("conditions: [{turnover: 1, diversification: 1}]", "conditions, entry 1, turnover: 1"),
@@ -68,4 +76,8 @@ def test_the_quick_study_differs_only_in_size():
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/configuration.md").read_text()
-    assert [key for key in PAPER if f"`{key}`" not in page] == []
+    keys = [key for key in schema()["properties"] if not key.startswith("bears_")]
+    methods = [
+        name for name in METHODS if name.removesuffix("-crown") not in METHODS.keys() - {name}
+    ]
+    assert [name for name in (*keys, *SCHEMES, *methods) if f"`{name}`" not in page] == []

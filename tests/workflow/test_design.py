@@ -109,7 +109,7 @@ def test_calibration_densities(method, ending):
     assert text == f"1\n-E\tD\tG\t2.0{ending}\n"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", PAPER["methods"])
 def test_fbdinfer_dates_each_methods_files(tmp_path, method):
     simulate(tmp_path, turnover=0.1, tips=6, psi=0.2, fractions=[0.1])
     for row in analyses(tmp_path, method, turnover=0.1):

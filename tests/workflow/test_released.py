@@ -43,6 +43,7 @@ def test_a_half_run_study_is_finished_without_redoing_its_work(half_run):
     analyses = pd.read_table(half_run / RUN / "summaries/analyses.tsv.gz")
     nodes = pd.read_table(half_run / RUN / "summaries/nodes.tsv.gz")
     assert analyses.replicate.value_counts().to_dict() == {1: 4, 2: 4, 3: 4, 4: 4}
+    assert analyses.warnings.notna().sum() == 8 - len(before_the_kill)  # 0.1.0 recorded none
     assert len(nodes.dropna()) == (analyses.tips - 1).sum()
     assert pd.read_table(half_run / COVERAGE).replicates.tolist() == [4] * 4
 

@@ -73,7 +73,10 @@ def batch_settings(*keys):
             "turnover": condition["turnover"],
             "sampling": design.schemes_at(STUDY, condition["turnover"]),
         }
-        return json.dumps({key: known[key] for key in ("seed", "turnover", *keys)})
+        own = design.scheme_settings(known["sampling"]) if "sampling" in keys else []
+        return json.dumps(
+            {key: known[key] for key in ("seed", "turnover", *keys, *own)}
+        )
 
     return settings
 

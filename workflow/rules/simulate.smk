@@ -64,7 +64,7 @@ rule subsample:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=growing(200),
+        mem_mb=growing(500),
         runtime=growing(5),
     params:
         settings=batch_settings("sampling", "fossil_fractions", "reference_fraction"),

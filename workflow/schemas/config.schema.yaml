@@ -83,6 +83,33 @@ properties:
   focal_turnover:
     description: the turnover at which the stratigraphic and taxon sampling schemes run
     type: [number, "null"]
+  recovery_shifts:
+    description: a list of the ages at which the chance of finding a fossil changes, youngest first
+    type: array
+    minItems: 1
+    items: { description: an age, type: number, exclusiveMinimum: 0 }
+    default: [20, 60]
+  recovery_chances:
+    description: a list of the chances of finding a fossil in each interval, youngest first
+    type: array
+    items: { description: "a chance, such as 0.1 for 10%", type: number, minimum: 0, maximum: 1 }
+    default: [0.6, 0.1, 0.02]
+  clade_species:
+    description: the number of living species from which the exemplars are chosen
+    type: integer
+    minimum: 4
+    maximum: 5000
+    default: 1000
+  old_fossils:
+    description: the number of the exemplars' fossils that are older than the cut
+    type: integer
+    minimum: 1
+    default: 8
+  young_fossils:
+    description: the number of fossils younger than the cut that exemplars-young adds
+    type: integer
+    minimum: 1
+    default: 2
   methods:
     description: a list of dating methods
     type: array

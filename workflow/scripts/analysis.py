@@ -1,5 +1,6 @@
 """One analysis, run as a user would run it: from three files, through `fbdinfer.date`."""
 
+import os
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -27,7 +28,7 @@ def input_files(
 
 
 def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, Any]) -> dict:
-    """The verdict on convergence, and a list of each of ESTIMATES in the order of `tree.ages`."""
+    """The verdict on convergence, the warnings, and ESTIMATES in the order of `tree.ages`."""
     from fbdinfer import date
 
     started = time.process_time()
@@ -44,5 +45,6 @@ def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, An
         "least_ess": float(ages.ess.min()),
         "greatest_rhat": float(ages.rhat.max()),
         "cpu_seconds": time.process_time() - started,
+        "warnings": [warning.replace(folder + os.sep, "") for warning in result.warnings],
         **{column: ages[column].tolist() for column in ESTIMATES},
     }

@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,8 @@ def check(config: Mapping[str, Any]) -> dict[str, Any]:
     checked = _retyped(defaults | dict(config), rules)
     problems = [f"{key}: unknown key.{_hint(key, known)}" for key in checked if key not in known]
     problems += map(_describe, jsonschema.Draft202012Validator(rules).iter_errors(checked))
-    if problems := problems or list(_conflicts(checked)):
+    if problems := problems or list(_conflicts(checked)) or list(_unpaired(checked)):
         raise ConfigurationError(problems)
-    resolved = study(checked)
-    if not design.methods_at(resolved, resolved["focal_turnover"]):
-        raise ConfigurationError(
-            ["methods: these need calibration sets, which no scheme in `sampling` gives."]
-        )
     return checked
 
 
@@ -60,10 +56,12 @@ def study(config: Mapping[str, Any]) -> dict[str, Any]:
     conditions = sorted(config["conditions"], key=lambda condition: condition["turnover"])
     reference = config["reference_fraction"] or min(fractions, key=lambda f: abs(f - 0.1))
     focal = config["focal_turnover"]
+    optional = {key for key, rule in schema()["properties"].items() if "default" in rule}
+    unused = optional - set(design.scheme_settings(config["sampling"]))
     return {
         key: value
         for key, value in config.items()
-        if key not in _WITHOUT_EFFECT_ON_RESULTS and not key.startswith("bears_")
+        if key not in (*_WITHOUT_EFFECT_ON_RESULTS, *unused) and not key.startswith("bears_")
     } | {
         "conditions": conditions,
         "fossil_fractions": fractions,
@@ -123,11 +121,21 @@ def _conflicts(config: Mapping[str, Any]) -> Iterator[str]:
         yield f"focal_turnover: {config['focal_turnover']} is not the turnover of any condition."
     if config["reference_fraction"] not in (None, *config["fossil_fractions"]):
         yield f"reference_fraction: {config['reference_fraction']} is not in fossil_fractions."
+    shifts = config["recovery_shifts"]
+    if any(young >= old for young, old in pairwise(shifts)):
+        yield "recovery_shifts: give each age once, youngest first."
+    if len(config["recovery_chances"]) != len(shifts) + 1:
+        yield f"recovery_chances: give {len(shifts) + 1}, one more than recovery_shifts has."
+    species = config["tips"]
+    if "clade_species" in design.scheme_settings(SCHEMES.keys() & config["sampling"]):
+        species = config["clade_species"]
+        if species < config["tips"]:
+            yield f"clade_species: {species} is fewer than the {config['tips']} tips."
     for number, condition in enumerate(config["conditions"], start=1):
         # Rough expectations, which serve to catch a rate that is given in the wrong unit.
         survival, growth = 1 - condition["turnover"], condition["diversification"]
-        root_age = math.log1p(config["tips"] * survival) / growth
-        fossils = config["psi"] * config["tips"] / growth
+        root_age = math.log1p(species * survival) / growth
+        fossils = config["psi"] * species / growth
         if root_age > _OLDEST_TYPICAL_ROOT:
             yield (
                 f"conditions, entry {number}, diversification: {growth} gives roots about "
@@ -139,3 +147,14 @@ def _conflicts(config: Mapping[str, Any]) -> Iterator[str]:
                 f"psi: {config['psi']} gives some {fossils:.2g} fossils a tree at turnover "
                 f"{condition['turnover']}, and the limit is {_MOST_TYPICAL_FOSSILS:,}."
             )
+
+
+def _unpaired(config: Mapping[str, Any]) -> Iterator[str]:
+    schemes = [SCHEMES[name] for name in config["sampling"]]
+    idle = [name for name in config["methods"] if not any(map(METHODS[name].suits, schemes))]
+    for name in idle:
+        if METHODS[name].needs:
+            suited = [key for key, scheme in SCHEMES.items() if METHODS[name].suits(scheme)]
+            yield f"methods: {name} runs only on {' or '.join(suited)}. Add one to `sampling`."
+    if idle == config["methods"] and any(METHODS[name].node_calibration for name in idle):
+        yield "methods: these need calibration sets, which no scheme in `sampling` gives."

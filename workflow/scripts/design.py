@@ -1,7 +1,7 @@
 """Which sampling schemes and methods run at each turnover, and for how long."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from workflow.scripts.methods import METHODS
@@ -17,13 +17,13 @@ def schemes_at(study: Mapping[str, Any], turnover: float) -> list[str]:
     return sorted(name for name in study["sampling"] if focal or SCHEMES[name].every_turnover)
 
 
+def scheme_settings(schemes: Iterable[str]) -> list[str]:
+    return sorted({key for name in schemes for key in SCHEMES[name].settings})
+
+
 def methods_at(study: Mapping[str, Any], turnover: float) -> list[str]:
     schemes = [SCHEMES[name] for name in schemes_at(study, turnover)]
-    return [
-        name
-        for name in study["methods"]
-        if any(s.has_calibration_set or not METHODS[name].node_calibration for s in schemes)
-    ]
+    return [name for name in study["methods"] if any(map(METHODS[name].suits, schemes))]
 
 
 def minutes_allowed(study: Mapping[str, Any], turnover: float, method: str, replicates: int) -> int:

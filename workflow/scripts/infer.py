@@ -12,7 +12,7 @@ from workflow.scripts.analysis import analyse, input_files
 from workflow.scripts.files import read_json, write_json
 from workflow.scripts.journal import Journal, source_checksum
 from workflow.scripts.methods import METHODS, Method
-from workflow.scripts.schemes import Sample, is_calibration_set
+from workflow.scripts.schemes import SCHEMES, Sample, is_calibration_set
 from workflow.scripts.seeds import seed_for
 from workflow.scripts.subsample import read_samples
 
@@ -37,8 +37,9 @@ def main(
         own_seed = seed_for(seed, turnover, replicate, sampling, name, method)
         result, known = {"status": "skipped"}, False
         if fossils:
-            files = input_files(tree, alignments[replicate]["sequences"], fossils, METHODS[method])
-            options = {"prior": METHODS[method].prior, "seed": own_seed, **stopping}
+            alignment = sample.sequences or alignments[replicate]["sequences"]
+            files = input_files(tree, alignment, fossils, METHODS[method])
+            options = {**METHODS[method].options(sample), "seed": own_seed, **stopping}
             result, known = journal.recall([files, options], partial(analyse, tree, files, options))
         print(result["status"] + (" earlier" if known else ""), flush=True)
         analyses.append(
@@ -61,6 +62,8 @@ def main(
 def _fossil_sets(path: Path, method: Method) -> Iterator[tuple[str, str, str, Sample]]:
     for replicate, samples in read_samples(path).items():
         for sampling, sample in sorted(samples.items(), key=lambda item: len(item[1].tree.tips)):
+            if not method.suits(SCHEMES[sampling]):
+                continue
             for name in sample.fossil_sets:
                 if is_calibration_set(name) or not method.node_calibration:
                     yield replicate, sampling, name, sample

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from fbdsim import formats
 from fbdsim.fossils import Fossil
 from fbdsim.trees import LivingTree
+from workflow.scripts.schemes import Sample, Scheme
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,17 @@ class Method:
     prior: str  # as in `fbdinfer date --prior`
     fossil_file: Callable[[LivingTree, Sequence[Fossil]], str]
     node_calibration: bool = False  # it takes a .cal file, and so only the calibration sets
+    needs: str | None = None  # it runs only on the schemes that tell this part of the truth
+    # Further keywords of `fbdinfer.date`, from the tree and that part of the truth.
+    keywords: Callable[[LivingTree, Any], dict[str, Any]] = lambda tree, truth: {}
+
+    def suits(self, scheme: Scheme) -> bool:
+        has_fossils = scheme.has_calibration_set or not self.node_calibration
+        return has_fossils and self.needs in (None, *scheme.tells)
+
+    def options(self, sample: Sample) -> dict[str, Any]:
+        truth = sample.truth[self.needs] if sample.truth and self.needs else None
+        return {"prior": self.prior, **self.keywords(sample.tree, truth)}
 
 
 def fixed_true(tree: LivingTree, fossils: Sequence[Fossil]) -> str:
@@ -27,10 +40,25 @@ def fixed_scaled(tree: LivingTree, fossils: Sequence[Fossil]) -> str:
     return formats.calibration_file(tree, fossils, [5 / fossil.age for fossil in fossils])
 
 
+def true_rho(tree: LivingTree, species: int) -> dict[str, Any]:
+    """The species are taken for a random sample of their clade."""
+    return {"rho": len(tree.tips) / species}
+
+
+def with_either_placement(name: str, **fields: Any) -> dict[str, Method]:
+    """The exact prior with `mrca` placements, and as NAME-crown with `crown` placements."""
+    return {name: Method("fbd", _MRCA, **fields), f"{name}-crown": Method("fbd", _CROWN, **fields)}
+
+
+_MRCA = partial(formats.fossil_table, placement="mrca")
+_CROWN = partial(formats.fossil_table, placement="crown")
+
 METHODS = {
-    "fbd-heath2013": Method("heath2013", partial(formats.fossil_table, placement="crown")),
-    "fbd-mrca": Method("fbd", partial(formats.fossil_table, placement="mrca")),
+    "fbd-heath2013": Method("heath2013", _CROWN),
+    "fbd-mrca": Method("fbd", _MRCA),
     "hyperprior": Method("hyperprior", formats.calibration_file, node_calibration=True),
     "fixed-true": Method("calibrations", fixed_true, node_calibration=True),
     "fixed-scaled": Method("calibrations", fixed_scaled, node_calibration=True),
+    "fbd-crown": Method("fbd", _CROWN),
+    **with_either_placement("fbd-rho", needs="species", keywords=true_rho),
 }

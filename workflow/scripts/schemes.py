@@ -1,15 +1,19 @@
 """The sampling schemes: which species and which fossils of a replicate an analysis is given."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from numpy.random import Generator
 
 from fbdsim import recovery, taxa
-from fbdsim.fossils import Fossil
-from fbdsim.trees import LivingTree
+from fbdsim.exemplars import Exemplars, sample_exemplars
+from fbdsim.fossils import Fossil, simulate_fossils
+from fbdsim.intervals import ByInterval
+from fbdsim.partitions import simulate_partitions
+from fbdsim.trees import LivingTree, living_tree, simulate_tree
 
 
 @dataclass(frozen=True)
@@ -20,20 +24,34 @@ class Replicate:
     fossil_fractions: Sequence[float]
     reference_fraction: float
     generator: Callable[[str], Generator]  # the same name gives the same random numbers
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the turnover, and Scheme.settings
+
+    @cached_property
+    def larger_clade(self) -> tuple[Exemplars, dict[str, str]]:
+        """As many exemplars as `tree` has tips, from a clade of their own, and their sequences."""
+        settings, rng = self.settings, self.generator("exemplars")
+        rates = settings["turnover"], settings["diversification"]
+        complete = simulate_tree(settings["clade_species"], *rates, rng)
+        record = simulate_fossils(complete, settings["psi"], self.generator("exemplar record"))
+        chosen = sample_exemplars(living_tree(complete), record, len(self.tree.tips), rng)
+        (dna,) = simulate_partitions(chosen.tree, ["GTR"], settings["sites"], rng)
+        return chosen, dna.sequences
 
 
 @dataclass(frozen=True)
 class Sample:
     tree: LivingTree
     fossil_sets: dict[str, list[Fossil]]
+    sequences: dict[str, str] | None = None  # if the tree is not part of the replicate's
+    truth: dict[str, Any] | None = None  # what a method may be told; see Scheme.tells
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Sample":
         sets = {name: [Fossil(**f) for f in rows] for name, rows in stored["fossil_sets"].items()}
-        return cls(LivingTree(**stored["tree"]), sets)
+        return cls(LivingTree(**stored["tree"]), sets, stored.get("sequences"), stored.get("truth"))
 
 
 @dataclass(frozen=True)
@@ -42,6 +60,8 @@ class Scheme:
     every_turnover: bool = False  # otherwise it runs at the focal turnover alone
     has_calibration_set: bool = False
     drops_species: bool = False  # its trees' imbalance is reported
+    settings: tuple[str, ...] = ()  # the configuration's keys that it reads in Replicate.settings
+    tells: tuple[str, ...] = ()  # the keys of its samples' `truth`
 
 
 def set_name(prefix: str, fraction: float) -> str:
@@ -102,10 +122,51 @@ def outgroup(replicate: Replicate) -> Sample:
     )
 
 
+def young_fossils(replicate: Replicate) -> Sample:
+    shifts = replicate.settings["recovery_shifts"]
+    chance = ByInterval(replicate.settings["recovery_chances"], shifts)
+    found = recovery.found_by_age(replicate.fossils, chance, replicate.generator("young-fossils"))
+    return Sample(replicate.tree, {"by-age": found}, truth={"shifts": shifts})
+
+
+def oldest_only(replicate: Replicate) -> Sample:
+    reference = recovery.first_fraction(_random_order(replicate), replicate.reference_fraction)
+    sets = {set_name("w", replicate.reference_fraction): reference, "all": replicate.fossils}
+    oldest = {name: recovery.oldest_of_each_node(fossils) for name, fossils in sets.items()}
+    return Sample(replicate.tree, oldest)
+
+
+def exemplars(replicate: Replicate) -> Sample:
+    chosen, sequences = replicate.larger_clade
+    count, rng = replicate.settings["old_fossils"], replicate.generator("old fossils")
+    sets = {f"old{count}": recovery.random_subset(chosen.old_fossils, count, rng)}
+    return Sample(chosen.tree, sets, sequences, {"species": replicate.settings["clade_species"]})
+
+
+def exemplars_with_young_fossils(replicate: Replicate) -> Sample:
+    sample, (chosen, _) = exemplars(replicate), replicate.larger_clade
+    ((name, old),) = sample.fossil_sets.items()
+    count, rng = replicate.settings["young_fossils"], replicate.generator("young fossils")
+    young = recovery.random_subset(chosen.young_fossils, count, rng)
+    return replace(sample, fossil_sets={f"{name}+young{count}": old + young})
+
+
+_EXEMPLAR_SETTINGS = ("diversification", "psi", "sites", "clade_species", "old_fossils")
+
 SCHEMES = {
     "random": Scheme(random, every_turnover=True, has_calibration_set=True),
     "preservation": Scheme(preservation, every_turnover=True, has_calibration_set=True),
     "stratigraphic": Scheme(stratigraphic),
     "deep-nodes": Scheme(deep_nodes, drops_species=True),
     "outgroup": Scheme(outgroup, drops_species=True),
+    "young-fossils": Scheme(
+        young_fossils, settings=("recovery_shifts", "recovery_chances"), tells=("shifts",)
+    ),
+    "oldest-only": Scheme(oldest_only),
+    "exemplars": Scheme(exemplars, settings=_EXEMPLAR_SETTINGS, tells=("species",)),
+    "exemplars-young": Scheme(
+        exemplars_with_young_fossils,
+        settings=(*_EXEMPLAR_SETTINGS, "young_fossils"),
+        tells=("species",),
+    ),
 }

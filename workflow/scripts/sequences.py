@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fbdsim import sequences, substitution
+from fbdsim.partitions import simulate_partitions
 from fbdsim.trees import living_tree
 from workflow.scripts import job
 from workflow.scripts.files import write_json
@@ -14,14 +14,11 @@ def main(trees: Path, output: Path, *, seed: int, turnover: float, sites: int) -
     alignments = {}
     for replicate, complete in read_trees(trees).items():
         rng = generator_for(seed, turnover, replicate, "sequences")
-        tree = living_tree(complete)
-        model = substitution.draw_substitution_model(rng)
-        root_height = sequences.draw_root_height(rng)
-        lengths = sequences.clock_branch_lengths(tree, root_height, 0.0, rng)
+        (dna,) = simulate_partitions(living_tree(complete), ["GTR"], sites, rng)
         alignments[replicate] = {
-            "root_height": root_height,
-            **dict(model.named_values()),
-            "sequences": sequences.simulate_sequences(tree, lengths, model, sites, rng),
+            "root_height": dna.root_height,
+            **dict(dna.model.named_values()),
+            "sequences": dna.sequences,
         }
     write_json(output, alignments)
 

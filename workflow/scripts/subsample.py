@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from fbdsim.fossils import Fossil
 from fbdsim.trees import living_tree
@@ -22,6 +23,7 @@ def main(
     sampling: list[str],
     fossil_fractions: list[float],
     reference_fraction: float,
+    **scheme_settings: Any,
 ) -> None:
     records = read_json(fossils)
     samples = {}
@@ -33,6 +35,7 @@ def main(
             fossil_fractions=fossil_fractions,
             reference_fraction=reference_fraction,
             generator=partial(generator_for, seed, turnover, number, "sampling"),
+            settings={"turnover": turnover, **scheme_settings},
         )
         samples[number] = {name: SCHEMES[name].draw(replicate).to_json() for name in sampling}
     write_json(output, samples)

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from io import TextIOWrapper
@@ -21,10 +22,11 @@ from workflow.scripts.subsample import read_samples
 from workflow.scripts.trees import read_trees
 
 KEY = ("turnover", "replicate", "sampling", "fossils", "method")
+_VERDICT = ("status", "converged")
 _DIAGNOSTICS = ("least_ess", "greatest_rhat", "cpu_seconds")
 COLUMNS = {
     "nodes": (*KEY, "node", "true_age", *ESTIMATES),
-    "analyses": (*KEY, "tips", "fossil_count", "status", "converged", *_DIAGNOSTICS, "seed"),
+    "analyses": (*KEY, "tips", "fossil_count", *_VERDICT, *_DIAGNOSTICS, "seed", "warnings"),
     "replicates": (*KEY[:2], "root_age", "total_fossils", "root_height", "alpha"),
     "fossil_counts": (*KEY[:4], "count"),
     "imbalance": (*KEY[:3], "tips", "root_imbalance", "mean_imbalance"),
@@ -106,6 +108,8 @@ def _sample_rows(key: tuple, complete: CompleteTree, samples: Mapping[str, Sampl
 
 def _analysis_rows(analysis: dict[str, Any]) -> Rows:
     analysis = analysis | {"converged": analysis["status"] == "converged"}
+    if "warnings" in analysis:  # release 0.1.0 did not record them
+        analysis["warnings"] = json.dumps(analysis["warnings"], ensure_ascii=False)
     yield "analyses", [analysis.get(column) for column in COLUMNS["analyses"]]
     if analysis["status"] != "skipped":
         key = itemgetter(*KEY)(analysis)

@@ -124,8 +124,9 @@ def test_the_published_tables_follow_from_the_published_summaries(tmp_path):
     if not PUBLISHED.is_dir():
         pytest.skip("no run has been published")
     write_tables(all_tables(Summaries.read(PUBLISHED)), tmp_path)
-    assert {path.stem for path in PUBLISHED.glob("tables/*.tsv")} == set(TABLES)
-    for name in TABLES:
+    published = {path.stem for path in PUBLISHED.glob("tables/*.tsv")}
+    assert published | {"warnings"} == set(TABLES)  # release 0.1.0 did not record warnings
+    for name in published:
         committed, fresh = (
             pd.read_table(f / f"{name}.tsv") for f in (PUBLISHED / "tables", tmp_path)
         )

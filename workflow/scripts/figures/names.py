@@ -24,7 +24,7 @@ TYPESET_TABLES = (
     "imbalance",
     "paper_comparison",
 )
-TABLES = ("coverage", "accuracy", *TYPESET_TABLES)
+TABLES = ("coverage", "accuracy", "warnings", *TYPESET_TABLES)
 
 
 def captioned(name: str, category: str, file_format: str) -> dict[str, object]:

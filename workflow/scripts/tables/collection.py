@@ -9,6 +9,7 @@ from workflow.scripts.files import writing
 from workflow.scripts.tables import paper
 from workflow.scripts.tables.accuracy import accuracy_table, coverage_table
 from workflow.scripts.tables.summaries import Summaries
+from workflow.scripts.tables.warning_rates import warning_table
 
 EXACT_METHOD = "fbd-mrca"
 
@@ -19,6 +20,7 @@ def all_tables(summaries: Summaries) -> dict[str, pd.DataFrame]:
     return {
         "coverage": coverage,
         "accuracy": accuracy_table(summaries),
+        "warnings": warning_table(summaries),
         "table1_coverage": headline,
         "table2_bear_sequences": bears.accessions(),
         "table3_bear_fossils": bears.fossils(),

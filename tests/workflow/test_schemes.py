@@ -1,0 +1,98 @@
+"""The schemes beyond the paper's, through the real workflow."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from tests.workflow.studies import PAPER, RUN, planned_jobs, snakemake
+from workflow.scripts import configuration
+from workflow.scripts.methods import METHODS
+from workflow.scripts.subsample import read_samples
+from workflow.scripts.tables.warning_rates import kinds_of
+
+STUDY = {
+    "conditions": [{"turnover": 0.25, "diversification": 0.08}],
+    "sampling": ["young-fossils", "oldest-only", "exemplars", "exemplars-young"],
+    "methods": ["fbd-mrca", "fbd-rho"],
+    "recovery_shifts": [5, 15],
+    "recovery_chances": [1, 0, 0.5],
+    "clade_species": 80,
+    "old_fossils": 3,
+    "young_fossils": 4,
+}
+TABLE = RUN / "tables/warnings.tsv"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("schemes")
+    snakemake(folder, TABLE, **STUDY)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def samples(folder):
+    return read_samples(folder / RUN / "work/r0.25/0001-0002/samples.json")["1"]
+
+
+def test_a_method_runs_only_where_it_can_be_told_the_truth(folder):
+    table = pd.read_table(folder / RUN / "tables/coverage.tsv")
+    assert table.replicates.eq(2).all()
+    assert [" ".join(row) for row in table[["sampling", "fossils", "method"]].to_numpy()] == [
+        "young-fossils by-age fbd-mrca",
+        "oldest-only w40 fbd-mrca",
+        "oldest-only all fbd-mrca",
+        "exemplars old3 fbd-mrca",
+        "exemplars old3 fbd-rho",
+        "exemplars-young old3+young4 fbd-mrca",
+        "exemplars-young old3+young4 fbd-rho",
+    ]
+
+
+def test_the_fossils_are_those_that_were_asked_for(folder, samples):
+    stored = json.loads((folder / RUN / "work/r0.25/0001-0002/fossils.json").read_text())
+    record = stored["1"]["fossils"]
+    found = [fossil.age for fossil in samples["young-fossils"].fossil_sets["by-age"]]
+    assert [age for age in found if age < 15] == [f["age"] for f in record if f["age"] < 5]
+    oldest = {fossil.node: fossil.age for fossil in samples["oldest-only"].fossil_sets["all"]}
+    assert oldest == pd.DataFrame(record).groupby("node").age.max().to_dict()
+
+    plain, mixed = samples["exemplars"], samples["exemplars-young"]
+    assert (plain.tree, plain.sequences) == (mixed.tree, mixed.sequences)
+    old, both = plain.fossil_sets["old3"], mixed.fossil_sets["old3+young4"]
+    assert (both[:3], len(both)) == (old, 7)
+    assert max(fossil.age for fossil in both[3:]) < min(plain.tree.ages)
+
+
+def test_rho_is_the_exemplars_share_of_their_clade(samples):
+    assert METHODS["fbd-rho"].options(samples["exemplars"]) == {"prior": "fbd", "rho": 0.1}
+
+
+def test_warnings_are_recorded_and_counted(folder):
+    """Three fossils are too few to go without a warning."""
+    analyses = pd.read_table(folder / RUN / "summaries/analyses.tsv.gz")
+    for stored in analyses.query("fossils == 'old3'").warnings:
+        assert any("3 fossils" in warning for warning in json.loads(stored))
+    table = pd.read_table(folder / TABLE)
+    few = table[table.warning.str.contains("N fossils set")]
+    assert few.query("fossils == 'old3'").rate.tolist() == [1, 1]
+    assert "old3+young4" not in set(few.fossils)
+    assert table.query("warning == 'any'").warned.sum() == (analyses.warnings != "[]").sum()
+
+
+def test_a_warnings_kind_has_no_names_or_numbers():
+    text = '"F1", "F22" and "F3" are younger than 1,200.5 (3e-05). Try --shifts 5.3, or --rho.'
+    assert kinds_of(text) == {"NAME are younger than N (N)", "names --rho", "names --shifts"}
+
+
+def test_a_schemes_setting_redoes_no_simulation_of_the_replicates(folder):
+    jobs = planned_jobs(folder, **STUDY | {"old_fossils": 5})
+    assert jobs == {"subsample": 1, "infer": 2, "summarise": 1}
+
+
+def test_the_papers_study_does_not_depend_on_these_settings():
+    studies = [
+        configuration.study(configuration.check(PAPER | c)) for c in ({}, {"old_fossils": 5})
+    ]
+    assert studies[0] == studies[1]
