@@ -1,11 +1,6 @@
 """The checked options of one analysis."""
 
 from dataclasses import dataclass
-from typing import Literal
-
-Clock = Literal["lognormal", "strict", "dpp", "gamma", "autocorrelated"]
-Prior = Literal["fbd", "heath2013", "fbdd", "calibrations", "hyperprior"]
-Family = Literal["uniform", "exponential", "gamma", "lognormal", "beta", "fixed"]
 
 OLDEST_ROOT = 100_000.0
 FEW_FOSSILS = 4  # with fewer, very old ages are hard to rule out
@@ -19,14 +14,14 @@ class Distribution:
     lognormal(mean of the log, its standard deviation), beta(a, b) and fixed(value).
     """
 
-    family: Family
+    family: str
     parameters: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Settings:
-    clock: Clock = "lognormal"
-    prior: Prior = "fbd"
+    clock: str = "lognormal"
+    prior: str = "fbd"
     rho: float = 1.0
     root_max: float = OLDEST_ROOT  # bounds the origin instead, when a fossil may lie on the stem
     root_prior: Distribution | None = None  # cut off at `root_max`; None is uniform

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from fbdinfer._jit.cache import SourceKeyedCache
+from fbdinfer._jit.cache import SourceKeyedCache, one_process_at_a_time
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +29,18 @@ def jit(function: Function) -> Function:
     compiled: Any = numba.njit(**_OPTIONS)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT=1 leaves plain Python, for debugging
         compiled._cache = SourceKeyedCache(function)
+        compiled.compile = one_process_at_a_time(compiled)
         template = compiled.get_call_template
         compiled.get_call_template = lambda given, named: template(_widened(given), named)
+    return cast(Function, compiled)
+
+
+def virtual(method: Function) -> Function:
+    """Declare a method of a `Struct` that subclasses replace, each with a `@jit` method.
+
+    Compiled code calls it through a pointer, so the caller is compiled once for all subclasses,
+    and a subclass only when a record of it is made. The annotations give its signature.
+    """
+    compiled: Any = jit(method)
+    compiled.is_virtual = True
     return cast(Function, compiled)

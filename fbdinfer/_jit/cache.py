@@ -1,36 +1,44 @@
 """Where machine code is kept.
 
-Numba's own cache misses a change in a function called from another file, and wants to write beside
-the source. Ours has one folder for each combination of source, Numba and processor.
+Numba's own cache misses a change in a function called from another file, wants to write beside the
+source, and has an index that two processes can spoil. Ours has one folder for each combination of
+source, Numba and processor, and in it one file for each function and signature.
 """
 
 import atexit
 import functools
 import hashlib
 import os
+import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, compiler, serialize, sigutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
+from fbdinfer._atomic import replacing
+
 _PACKAGE = Path(__file__).parent.parent
+_COMPILED_FOLDERS = ("_jit", "model", "mcmc")
+_LOCK_SECONDS = 600
 
 
-def _fingerprint() -> str:
+def _fingerprint(package: Path) -> str:
     machine = cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(repr((numba.__version__, sys.version, machine)).encode())
-    for folder in ("_jit", "model", "mcmc"):
-        for path in sorted((_PACKAGE / folder).rglob("*.py")):
-            source = path.read_bytes()
-            if b"_jit" in source:
-                digest.update(source)
+    for folder in _COMPILED_FOLDERS:
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:20]
 
 
@@ -41,7 +49,7 @@ def cache_folder() -> Path:
         parent = os.environ.get("FBDINFER_CACHE_DIR") or (
             Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fbdinfer"
         )
-        folder = Path(parent) / _fingerprint()
+        folder = Path(parent) / _fingerprint(_PACKAGE)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
         return folder
@@ -50,52 +58,88 @@ def cache_folder() -> Path:
     return folder
 
 
-def compile_once(compile_all: Callable[[], None], announce: Callable[[], None]) -> None:
-    """Fill a cold cache. Of processes that start together, one compiles and the rest wait."""
-    complete = cache_folder() / "complete"
-    if complete.exists() or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return
+class SourceKeyedCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._is_ours = function.__module__.startswith("fbdinfer.")  # else its source is not hashed
+
+    def path(self, signature: Any) -> Path:
+        digest = hashlib.sha256(repr(signature).encode()).hexdigest()[:16]
+        return cache_folder() / f"{self._name}-{digest}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            stored = pickle.loads(self.path(sig).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        target_context.refresh()
+        return compiler.CompileResult._rebuild(target_context, *stored)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        records = (getattr(kind, "record_class", None) for kind in data.signature.args)
+        if self._is_ours and all(r.__module__.startswith("fbdinfer.") for r in records if r):
+            # A full disk costs another compilation, not the run.
+            with suppress(OSError), replacing(self.path(sig)) as file:
+                file.write(serialize.dumps(data._reduce()))
+
+
+@dataclass
+class Compilation:
+    """What a run has spent on compiling so far."""
+
+    announce: Callable[[], None]
+    seconds: float = 0.0
+    under_way: bool = False
+
+
+_compilation: ContextVar[Compilation | None] = ContextVar("compilation", default=None)
+
+
+@contextmanager
+def watching_compilation(announce: Callable[[], None]) -> Iterator[Compilation]:
+    """`announce` is called whenever this thread needs machine code that is not in the cache."""
+    compilation = Compilation(announce)
+    token = _compilation.set(compilation)
+    try:
+        yield compilation
+    finally:
+        _compilation.reset(token)
+
+
+@contextmanager
+def _cache_locked() -> Iterator[None]:
     from filelock import FileLock
 
-    announce()
     lock = FileLock(cache_folder() / "lock")
-    # Numba renames each file into place, so going on without the lock only repeats work.
+    # Each file is renamed into place, so going on without the lock only repeats work.
     with suppress(OSError, NotImplementedError):
-        lock.acquire(timeout=600)
+        lock.acquire(timeout=_LOCK_SECONDS)
     try:
-        compile_all()
-        with suppress(OSError):
-            complete.touch()
+        yield
     finally:
         lock.release()
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any], source_file: str) -> None:
-        self._module = function.__module__
-        self._py_file = source_file
+def one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
+    """The dispatcher's `compile`, such that of runs that start together only one does the work."""
+    load_or_compile = dispatcher.compile
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source_file: str) -> "_Locator":
-        return cls(function, source_file)
+    def compile_once(signature: Any) -> Any:
+        compilation = _compilation.get()
+        if (
+            compilation is None
+            or compilation.under_way
+            or sigutils.normalize_signature(signature)[0] in dispatcher.overloads
+            or dispatcher._cache.path(signature).exists()
+        ):
+            return load_or_compile(signature)
+        compilation.announce()
+        began, compilation.under_way = time.monotonic(), True
+        try:
+            with global_compiler_lock, _cache_locked():
+                return load_or_compile(signature)
+        finally:
+            compilation.under_way = False
+            compilation.seconds += time.monotonic() - began
 
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
-
-    def get_source_stamp(self) -> str:
-        return cache_folder().name
-
-    def get_disambiguator(self) -> str:
-        return self._module
-
-
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
-
-
-class SourceKeyedCache(caching.FunctionCache):
-    _impl_class = _Implementation
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs another compilation, not the run
-            super().save_overload(sig, data)
+    return compile_once

@@ -77,7 +77,7 @@ def power_of_two(exponents: Lanes) -> Lanes:
     return np.exp2(exponents)
 
 
-def spread(lanes: Lanes, position: int) -> NDArray[np.float64]:
+def repeat_in_fours(lanes: Lanes, position: int) -> NDArray[np.float64]:
     """Fill each group of four lanes with its own lane `position`, which must be a constant."""
     return np.repeat(lanes[position::4], 4)
 
@@ -193,7 +193,14 @@ def _emit_power_of_two(builder: Any, exponents: Any) -> Any:
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, _LANES, (_LANES, _LANES), _arithmetic(_instruction))
-for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+for _name, _symbol in {
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+    "eq": "==",
+    "ne": "!=",
+}.items():
     _define(getattr(operator, _name), _MASK, (_LANES, _LANES), _comparison(_symbol))
 
 _ARRAY = (types.CPointer(types.float64), types.int64)
@@ -216,15 +223,15 @@ _define(nearest_integer, _LANES, (_LANES,), _intrinsic("rint"))
 _define(power_of_two, _LANES, (_LANES,), _emit_power_of_two)
 
 
-@infer_global(spread)
-class _SpreadTyping(AbstractTemplate):
+@infer_global(repeat_in_fours)
+class _RepeatTyping(AbstractTemplate):
     prefer_literal = True
 
     def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
         return signature(_LANES, *given) if isinstance(given[1], types.IntegerLiteral) else None
 
 
-@lower_builtin(spread, _VectorType, types.IntegerLiteral)
-def _lower_spread(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+@lower_builtin(repeat_in_fours, _VectorType, types.IntegerLiteral)
+def _lower_repeat(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
     position = called.args[1].literal_value
     return _shuffle(builder, arguments[0], [lane - lane % 4 + position for lane in range(WIDTH)])

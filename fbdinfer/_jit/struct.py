@@ -5,67 +5,116 @@ Numba passes a named tuple of arrays word by word, which costs more than a whole
 indexed from 0, but have no length and no slices.
 """
 
+import collections.abc
+import functools
 from collections.abc import Iterator
-from typing import Any, ClassVar, TypeVar, dataclass_transform, get_args, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
-from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
 from numpy.typing import NDArray
+
+from fbdinfer._jit.lowering import CallbackType, RecordsType, StructType, entry_address
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 
-_WORD = ir.IntType(64)
+_Value = TypeVar("_Value")
+State = Annotated[_Value, "state"]  # a field that moves change
+Derived = Annotated[_Value, "derived"]  # one that moves keep in step with the state
+
 _CACHE_LINE = 64
-
-
-class _StructType(types.Type):
-    """Each field has two words: its value or address, and an array's size in bytes."""
-
-    def __init__(self, name: str, fields: dict[str, types.Type]) -> None:
-        self.fields = fields
-        self.offsets = {field: 2 * index for index, field in enumerate(fields)}
-        super().__init__(name)
-
-
-def _numba_type(hint: Any) -> types.Type:
-    if hint in (float, int, bool):
-        return types.float64 if hint is float else types.int64
-    if isinstance(hint, type) and issubclass(hint, Struct):
-        return hint._numba_type_
-    # NDArray[T] stands for ndarray[shape, dtype[T]] up to NumPy 2.4, and stays as written in 2.5.
-    while arguments := get_args(hint):
-        hint = arguments[-1]
-    return types.CPointer(from_dtype(np.dtype(hint)))
 
 
 def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
     """An array that starts on a cache line, so that no vector straddles two."""
     size_in_bytes = size * np.dtype(dtype).itemsize
     raw = np.zeros(size_in_bytes + _CACHE_LINE, dtype=np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    start = -address_of(raw) % _CACHE_LINE
     return raw[start : start + size_in_bytes].view(dtype)
 
 
-class _Field:
-    """Writes through to the record's words. Python reads an array or a record from `__dict__`."""
+def address_of(array: NDArray[Any]) -> int:
+    return int(array.__array_interface__["data"][0])
 
-    def __init__(self, name: str, kind: types.Type, offset: int) -> None:
-        self.name, self.offset = name, offset
+
+def _field_type(hint: Any) -> types.Type:
+    return types.int64 if hint is bool else _numba_type(hint)
+
+
+def _numba_type(hint: Any) -> types.Type:
+    plain = {float: types.float64, int: types.int64, bool: types.boolean, type(None): types.none}
+    if isinstance(hint, type) and issubclass(hint, Struct):
+        return hint._numba_type_
+    if hint in plain or hint is None:
+        return plain.get(hint, types.none)
+    if get_origin(hint) is tuple:
+        return RecordsType(_numba_type(get_args(hint)[0]))
+    if get_origin(hint) is collections.abc.Callable:
+        arguments, result = get_args(hint)
+        return CallbackType(_numba_type(result), tuple(map(_numba_type, arguments)))
+    # NDArray[T] stands for ndarray[shape, dtype[T]] up to NumPy 2.4, and stays as written in 2.5.
+    while arguments := get_args(hint):
+        hint = arguments[-1]
+    return types.CPointer(from_dtype(np.dtype(hint)))
+
+
+def _virtual_type(method: Any) -> CallbackType:
+    hints = get_type_hints(getattr(method, "py_func", method))
+    result = _numba_type(hints.pop("return"))
+    return CallbackType(result, tuple(map(_numba_type, hints.values())))
+
+
+class _Field:
+    """Writes through to the record's two words. Python reads the value from `__dict__`."""
+
+    def __init__(self, name: str, kind: Any, offset: int) -> None:
+        self.name, self.kind, self.offset = name, kind, offset
         self.dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.CPointer) else None
 
     def __set__(self, record: "Struct", value: Any) -> None:
-        if self.dtype is None:
-            record._words[self.offset] = value._address
-        else:
+        if self.dtype is not None:
             value = np.ascontiguousarray(value, dtype=self.dtype).reshape(-1)
-            record._words[self.offset : self.offset + 2] = value.ctypes.data, value.nbytes
+            words = address_of(value), len(value)
+        elif isinstance(self.kind, StructType):
+            _check_fits(value, self.kind.record_class)
+            words = value._address, 0
+        elif isinstance(self.kind, RecordsType):
+            for each in value:
+                _check_fits(each, self.kind.item.record_class)
+            addresses = np.array([each._address for each in value], dtype=np.int64)
+            record.__dict__[f"_{self.name}_addresses"] = addresses
+            words = address_of(addresses), len(addresses)
+        else:
+            owner = value.__self__
+            words = entry_address(value.__func__, owner._numba_type_, self.kind), owner._address
+        record._words[self.offset], record._words[self.offset + 1] = words
         record.__dict__[self.name] = value
+
+
+def _check_fits(record: "Struct", declared: Any) -> None:
+    given: Any = type(record)
+    _check_class_fits(given, declared)
+
+
+@functools.cache
+def _check_class_fits(given: type, declared: type["Struct"]) -> None:
+    """Compiled code would call the declared class's method, where Python calls the given one's."""
+    if not issubclass(given, declared):
+        raise TypeError(f"a {given.__name__} is not a {declared.__name__}")
+    for name in set(dir(declared)) - declared._numba_type_.fields.keys():
+        method = getattr(declared, name, None)
+        if hasattr(method, "py_func") and getattr(given, name) is not method:
+            raise TypeError(f"{given.__name__} replaces {declared.__name__}.{name}, not @virtual")
 
 
 class _NumberField:
@@ -81,18 +130,40 @@ class _NumberField:
 
 @dataclass_transform(kw_only_default=True)
 class Struct:
-    """Fields are annotated as float, int, bool, a one-dimensional array or another Struct."""
+    """A field is annotated as one of these, perhaps inside `State[]` or `Derived[]`:
 
-    _numba_type_: ClassVar[_StructType]
-    _defaults: ClassVar[dict[str, Any]]
+    - float, int, bool, or a one-dimensional array;
+    - another Struct, or `tuple[SomeStruct, ...]`;
+    - `Callable[[...], ...]`, which holds a compiled method bound to some record.
+
+    A subclass adds fields, and may narrow the class of an inherited one. Compiled code can call
+    the `@jit` and `@virtual` methods. An attribute without an annotation is for Python alone.
+    """
+
+    _numba_type_: ClassVar[StructType]
+    _defaults: ClassVar[dict[str, Any]] = {}
+    _marks: ClassVar[dict[str, str | None]] = {}  # of every field: "state", "derived" or None
+    _virtuals: ClassVar[dict[str, type]] = {}  # the class that declares each
 
     def __init_subclass__(cls) -> None:
-        hints = get_type_hints(cls)
-        fields = {name: _numba_type(hints[name]) for name in cls.__annotations__}
-        cls._numba_type_ = _StructType(cls.__name__, fields)
-        cls._defaults = {name: value for name, value in vars(cls).items() if name in fields}
-        for name, kind in fields.items():
-            offset = cls._numba_type_.offsets[name]
+        inherited = getattr(cls, "_numba_type_", None)
+        fields = dict(inherited.fields) if inherited else {}
+        cls._defaults, cls._marks = dict(cls._defaults), dict(cls._marks)
+        cls._virtuals = dict(cls._virtuals)
+        hints = get_type_hints(cls, include_extras=True)
+        own = [name for name in cls.__annotations__ if get_origin(hints[name]) is not ClassVar]
+        for name in own:
+            marked = get_origin(hints[name]) is Annotated
+            hint, cls._marks[name] = get_args(hints[name]) if marked else (hints[name], None)
+            fields[name] = _field_type(hint)
+            if name in vars(cls):
+                cls._defaults[name] = vars(cls)[name]
+        for name, method in vars(cls).items():
+            if getattr(method, "is_virtual", False):
+                fields[name], cls._virtuals[name] = _virtual_type(method), cls
+        cls._numba_type_ = StructType(cls, fields)
+        for name in own:
+            kind, offset = fields[name], cls._numba_type_.offsets[name]
             is_number = isinstance(kind, types.Number)
             setattr(
                 cls, name, _NumberField(kind, offset) if is_number else _Field(name, kind, offset)
@@ -100,23 +171,38 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         values = self._defaults | values
-        if wrong := values.keys() ^ self._numba_type_.fields.keys():
+        if wrong := values.keys() ^ self._marks.keys():
             raise TypeError(f"{type(self).__name__}: missing or unknown fields {sorted(wrong)}")
+        layout = self._numba_type_
         # The spare cache line keeps two threads' records apart.
-        self._words = zeros(2 * len(values) + _CACHE_LINE // 8, np.int64)
+        self._words = zeros(2 * len(layout.fields) + _CACHE_LINE // 8, np.int64)
         self._reals = self._words.view(np.float64)
-        self._address = self._words.ctypes.data
+        self._address = address_of(self._words)
+        for offset, address in _virtual_addresses(layout.record_class):
+            self._words[offset], self._words[offset + 1] = address, self._address
         for name, value in values.items():
             setattr(self, name, value)
+
+
+@functools.cache
+def _virtual_addresses(cls: type[Struct]) -> list[tuple[int, int]]:
+    layout, result = cls._numba_type_, []
+    for name, declaring in cls._virtuals.items():
+        method = getattr(cls, name)
+        # A default that is kept is compiled once for all subclasses.
+        receiver: Any = declaring if method is getattr(declaring, name) else cls
+        address = entry_address(method, receiver._numba_type_, layout.fields[name])
+        result.append((layout.offsets[name], address))
+    return result
 
 
 Record = TypeVar("Record", bound=Struct)
 
 
 def clone(record: Record) -> Record:
-    """A deep copy."""
+    """A deep copy of a record of numbers, arrays and such records."""
     values = {}
-    for name in record._numba_type_.fields:
+    for name in record._marks:
         value = getattr(record, name)
         if isinstance(value, Struct):
             value = clone(value)
@@ -127,82 +213,30 @@ def clone(record: Record) -> Record:
     return type(record)(**values)
 
 
-def leaves(record: Struct, prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
-    """A writable view of each number and array, under its dotted name."""
+def view(record: Struct, name: str) -> NDArray[Any]:
+    """A field that is a number or an array, as an array that shares its memory."""
     layout = record._numba_type_
-    for name, kind in layout.fields.items():
-        if isinstance(kind, _StructType):
-            yield from leaves(getattr(record, name), f"{prefix}{name}.")
-        elif isinstance(kind, types.Number):
-            offset = layout.offsets[name]
-            yield prefix + name, record._words.view(kind.name)[offset : offset + 1]
-        else:
-            yield prefix + name, getattr(record, name)
+    kind, offset = layout.fields[name], layout.offsets[name]
+    if isinstance(kind, types.Number):
+        return (record._reals if kind == types.float64 else record._words)[offset : offset + 1]
+    return np.asarray(getattr(record, name))
 
 
-def copy_into(target: Record, source: Record) -> None:
-    """Overwrite one record with another of the same sizes. Also for compiled code."""
-    for (_, into), (_, values) in zip(leaves(target), leaves(source), strict=True):
-        into[:] = values
+def leaves(
+    record: Struct, prefix: str = "", marked: tuple[str, ...] = ()
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """A `view` of each number and array under its dotted name; or of those so `marked`.
+
+    The walk goes into a record that is a field only if that field is marked `State`.
+    """
+    for name, mark in record._marks.items():
+        if isinstance(record._numba_type_.fields[name], StructType):
+            if mark or not marked:
+                yield from leaves(getattr(record, name), f"{prefix}{name}.", marked)
+        elif mark in marked or not marked:
+            yield prefix + name, view(record, name)
 
 
-@register_model(_StructType)
-class _StructModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _StructType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
-
-
-@unbox(_StructType)
-def _unbox(kind: _StructType, record: Any, context: Any) -> NativeValue:
-    address = context.pyapi.object_getattr_string(record, "_address")
-    pointer = context.pyapi.long_as_voidptr(address)
-    context.pyapi.decref(address)
-    return NativeValue(context.builder.bitcast(pointer, _WORD.as_pointer()))
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = _StructType
-
-    def generic_resolve(self, kind: _StructType, name: str) -> Any:  # type: ignore[override]
-        return kind.fields.get(name)
-
-
-def _slot(context: Any, builder: Any, kind: _StructType, record: Any, name: str) -> Any:
-    word = builder.gep(record, [_WORD(kind.offsets[name])])
-    return builder.bitcast(word, context.get_value_type(kind.fields[name]).as_pointer())
-
-
-@lower_getattr_generic(_StructType)
-def _get_field(context: Any, builder: Any, kind: _StructType, record: Any, name: str) -> Any:
-    return builder.load(_slot(context, builder, kind, record, name))
-
-
-@lower_setattr_generic(_StructType)
-def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    kind, given = signature.args
-    value = context.cast(builder, arguments[1], given, kind.fields[name])
-    builder.store(value, _slot(context, builder, kind, arguments[0], name))
-
-
-@type_callable(copy_into)
-def _type_copy(context: Any) -> Any:
-    return lambda target, source: types.none if target == source else None
-
-
-@lower_builtin(copy_into, _StructType, _StructType)
-def _lower_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    def copy(kind: _StructType, target: Any, source: Any) -> None:
-        for name, field in kind.fields.items():
-            into = _slot(context, builder, kind, target, name)
-            value = _get_field(context, builder, kind, source, name)
-            if isinstance(field, _StructType):
-                copy(field, builder.load(into), value)
-            elif isinstance(field, types.CPointer):
-                size = builder.load(builder.gep(source, [_WORD(kind.offsets[name] + 1)]))
-                cgutils.raw_memcpy(builder, builder.load(into), value, size, 1)
-            else:
-                builder.store(value, into)
-
-    copy(signature.args[0], *arguments)
-    return context.get_dummy_value()
+def changing_leaves(record: Struct, prefix: str = "") -> dict[str, NDArray[Any]]:
+    """All that a move can change in a record."""
+    return dict(leaves(record, prefix, ("state", "derived")))

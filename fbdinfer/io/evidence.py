@@ -49,7 +49,7 @@ def checked_fossils(
         return tuple(_as_crown_fossil(row, tree, source) for row in rows)
     fossils = tuple(row.fossil for row in rows)
     if {"mrca", "total"} <= {fossil.placement for fossil in fossils}:
-        from fbdinfer.model.regions import find_clashes
+        from fbdinfer.model.process.regions import find_clashes
 
         for first, second in find_clashes(tree, fossils):
             source.problem(

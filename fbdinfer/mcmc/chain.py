@@ -1,10 +1,15 @@
-"""Everything that one chain's compiled code works on."""
+"""One Markov chain, as compiled code sees it and as Python does."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fbdinfer._jit.snapshot import Snapshot
 from fbdinfer._jit.struct import Floats, Ints, Struct
-from fbdinfer.mcmc.groups import Groups
-from fbdinfer.mcmc.random import Random
-from fbdinfer.mcmc.sequence_term import SequenceTerm
-from fbdinfer.model.state import Model, State
+from fbdinfer.mcmc.acceptance import Acceptance
+from fbdinfer.mcmc.surrogate.term import SequenceTerm
+from fbdinfer.model.build import Model
+from fbdinfer.model.component import Component
+from fbdinfer.model.random import Random
 
 
 class Cycle(Struct):
@@ -17,15 +22,14 @@ class Cycle(Struct):
 class Schedule(Struct):
     """Each entry is a move and what it acts on. Shared by the chains."""
 
-    moves: Ints
+    moves: Ints  # places in `CompiledChain.moves`
     targets: Ints
-    groups: Groups
-    information: Floats  # about how many substitutions each branch has
-    local: Cycle  # those that change branch lengths
-    free: Cycle  # those that leave the likelihood as it is
-    substitution: Cycle
-    local_steps: int  # in an excursion of full length
-    free_steps: int
+    changing_lengths: Cycle
+    keeping_likelihood: Cycle
+    changing_substitution: Cycle
+    excursion_steps: int  # in an excursion of full length
+    free_steps: int  # of the moves that keep the likelihood, in an iteration
+    substitution_share: float  # of the iterations, that have moves on the substitution model
 
 
 class Tuning(Struct):
@@ -33,7 +37,7 @@ class Tuning(Struct):
 
     adapting: bool = True
     corrected: bool = True  # early warm-up follows the surrogate alone
-    step_sizes: Floats  # 0 for a move that has none
+    step_sizes: Floats  # of each entry of the schedule; 0 for a move that has none
     tries: Floats
     acceptances: Floats
     excursion_length: float
@@ -41,14 +45,27 @@ class Tuning(Struct):
     accepted_excursions: int = 0
 
 
-class Chain(Struct):
-    model: Model
+class BoundMove(Struct):
+    attempt: Callable[[int, float], bool]  # given a target and a step size
+
+
+class CompiledChain(Struct):
+    components: tuple[Component, ...]
+    moves: tuple[BoundMove, ...]
     schedule: Schedule
-    state: State
     tuning: Tuning
     random: Random
-    term: SequenceTerm
-    departure: State  # where the excursion began
-    departure_offsets: Floats
-    spare: State  # room for a move to keep old values
-    process_density: float  # `log_process_density`, or NaN if it may have changed
+    acceptance: Acceptance
+    departure: Snapshot  # the whole state, where an excursion began
+    log_densities: Floats  # the likelihood and the prior of the last kept draw
+    draw: Snapshot  # all columns
+
+
+@dataclass(frozen=True)
+class Chain:
+    compiled: CompiledChain
+    model: Model
+    terms: dict[str, SequenceTerm]  # by their clocks' labels
+    components: dict[str, Component]  # the model's and the terms, by their names in a checkpoint
+    move_names: list[str]  # of `compiled.moves`, each with its component's name in front
+    columns: dict[str, Floats]  # in the order of a row of draws, named likewise

@@ -1,198 +1,115 @@
-"""The course of a run: warm-up, then sampling until the node ages have converged.
+"""The stages of a run: approach the posterior, tune, then sample until the ages have converged.
 
 Every decision here depends on the draws and never on the clock, so a run gives the same draws
 however often it is paused, and whatever the number of threads.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from fbdinfer._jit.struct import Floats
-from fbdinfer._settings import Settings
-from fbdinfer.mcmc import diagnostics
-from fbdinfer.mcmc.chain import Chain
-from fbdinfer.mcmc.draws import Rows, advance, branch_rates, columns
-from fbdinfer.mcmc.fit import fit_surrogate, tilt_surrogate
-from fbdinfer.mcmc.sampler import Sequences
-from fbdinfer.mcmc.surrogate import Surrogate
-from fbdinfer.model.distributions import FIXED
-
-Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
+from fbdinfer._samples import Samples, Stop
+from fbdinfer.mcmc.assembly import build_chains
+from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
+from fbdinfer.mcmc.stopping import DISCARDED, StoppingRule, first_goal
+from fbdinfer.mcmc.surrogate.sequences import Sequences
+from fbdinfer.model.build import ModelBuilder
 
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
+FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
 _WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
 _MOST_REFITS = 4
 _GOOD_ACCEPTANCE = 0.65
-_TILT_DRAWS = 24
-# The shortest interval among few draws is too short, however independent they are.
-_FEWEST_DRAWS = 1500
-# Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
-_MANY_DRAWS, _DRAWS_PER_ESS = 4000, 3.0
-_DISCARDED = 1 / 16  # of the draws, so that what is left of the start fades as a run grows
 
 
-@dataclass
-class Position:
-    """Where the chains are in the course. Counts are per chain and start again with each stage."""
+class ChainSet:
+    """The chains of one run, which go through the stages together."""
 
-    stage: str = APPROACH
-    iteration: int = 0
-    goal: int = 0
-    thinning: int = 1
-    refits: int = 0
-
-
-class Course:
-    def __init__(self, chains: list[Chain], sequences: Sequences, settings: Settings) -> None:
-        self.chains, self.sequences, self.settings = chains, sequences, settings
-        self.model = chains[0].model
-        self.columns = columns(self.model, len(sequences.surface.partitions))
-        self.position = Position()
-        self.least_ess = self.greatest_rhat = math.nan
-        self.iterations_needed = 0.0  # a forecast
-        self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, once converged
-        self._rows = np.empty((len(chains), 0, self.columns["sampled_ancestor"].stop))
+    def __init__(self, builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> None:
+        self.settings, self.sequences = builder.settings, sequences
+        self.chains = build_chains(builder, sequences)
+        self.sampled = DrawTable(self.chains, first_goal(len(self.chains)))
+        self.stopping_rule = StoppingRule(self.sampled, self.settings.ess)
+        self.refits = 0
+        # False if a checkpoint gave the states and the draws, but no surrogate and no step sizes.
+        self.is_tuned = True
         self.begin(APPROACH)
 
-    @property
-    def draws(self) -> Floats:
-        """Of this stage, as [chain, draw, column]."""
-        return self._rows[:, : self.position.iteration // self.position.thinning]
-
-    @draws.setter
-    def draws(self, rows: Floats) -> None:
-        self._rows = np.ascontiguousarray(rows)
-
-    @property
-    def kept_draws(self) -> Floats:
-        return self.draws[:, int(_DISCARDED * self.draws.shape[1]) :]
-
     def begin(self, stage: str) -> None:
+        self.stage = stage
         if stage == SAMPLE:
-            goal = math.ceil(max(_FEWEST_DRAWS / len(self.chains), 50) / (1 - _DISCARDED))
+            self.current = self.sampled
         else:
-            goal = round(_WARM_UP[stage] * max(1.0, math.sqrt(self.model.internal_count / 25)))
-        self.position = Position(stage, 0, goal, 1, self.position.refits)
+            size = max(1.0, math.sqrt(self.chains[0].model.tree.internal_count / 25))
+            self.current = DrawTable(self.chains, round(_WARM_UP[stage] * size))
         for chain in self.chains:
-            tuning = chain.tuning
+            tuning = chain.compiled.tuning
             tuning.adapting, tuning.corrected = stage != SAMPLE, stage != APPROACH
             tuning.excursions = tuning.accepted_excursions = 0
             # The steps go on adapting to the new surroundings, but less boldly than at first.
             np.minimum(tuning.tries, 50.0, out=tuning.tries)
             if stage == APPROACH:
-                tuning.excursion_length = chain.schedule.local_steps
+                tuning.excursion_length = chain.compiled.schedule.excursion_steps
 
-    def advance(self, iterations: int, mapper: Mapper = map) -> None:
-        position = self.position
-        stop = position.iteration + iterations
-        if stop // position.thinning > self._rows.shape[1]:
-            kept, size = self.draws, max(stop, position.goal) // position.thinning
-            self._rows = np.empty((len(self.chains), size, kept.shape[2]))
-            self._rows[:, : kept.shape[1]] = kept
-
-        def run(index: int) -> None:
-            rows = Rows(width=self._rows.shape[2], values=self._rows[index])
-            advance(self.chains[index], rows, position.iteration, stop, position.thinning)
-
-        list(mapper(run, range(len(self.chains))))
-        position.iteration = stop
+    def warm_up_again(self) -> None:
+        """From the chains' present states. The draws that have been sampled stay."""
+        for sequences in self.sequences.values():
+            sequences.fit_at_mode()
+        self._share_surrogates()
+        self.is_tuned = True
+        self.begin(APPROACH)
 
     def decide(self) -> bool:
-        """At the goal: say whether the run has converged, or else set the next goal."""
-        position = self.position
-        if position.stage == APPROACH:
-            self._tilt()
+        """At the current stage's goal: say whether the run has converged, or else set a new one."""
+        if self.stage == APPROACH:
+            for sequences, lengths, substitution in self._late_draws():
+                sequences.tilt(lengths, substitution)
+            self._share_surrogates()
             self.begin(TUNE)
-        elif position.stage == TUNE:
-            self.begin(APPROACH if self._recentre() else SAMPLE)
-        elif self.has_converged():
+        elif self.stage == TUNE:
+            self.begin(APPROACH if self._refit() else SAMPLE)
+        elif self.stopping_rule.is_met():
             return True
         else:
-            self._extend()
+            self.stopping_rule.set_next_goal()
         return False
 
-    def estimate_ess(self) -> None:
-        ages = self.kept_draws[..., self.columns["ages"]]
-        ages = ages[..., np.ptp(ages, axis=(0, 1)) > 0]  # the root's age may be fixed
-        self.least_ess = float(diagnostics.quick_ess(np.log(ages)).min(initial=math.inf))
-        shortfall = 1.1 * self.settings.ess / max(self.least_ess, 1.0)
-        self.iterations_needed = self.position.iteration * shortfall
+    def samples(self, stop: Stop, mapper: Mapper = map) -> Samples:
+        """A run that was stopped in warm-up gives draws of that stage."""
+        table = self.sampled if len(self.sampled) >= FEWEST_DRAWS else self.current
+        while len(table) < FEWEST_DRAWS:
+            table.advance(1, mapper)
+        return to_samples(self.chains[0], table.after(DISCARDED), table.position.thinning, stop)
 
-    def has_converged(self) -> bool:
-        self.estimate_ess()
-        if self.least_ess < 0.95 * self.settings.ess:
-            return False
-        ages = self.kept_draws[..., self.columns["ages"]]
-        free = slice(int(self.model.top == 0 and self.model.root_prior.family == FIXED), None)
-        if np.any(np.ptp(ages[..., free], axis=(0, 1)) == 0):
-            return False
-        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages[..., free])).max(initial=1.0))
-        if self.greatest_rhat > diagnostics.RHAT_LIMIT:
-            return False
-        rhat = diagnostics.where_varying(diagnostics.rhat, ages)
-        self.greatest_rhat = float(rhat[free].max(initial=1.0))
-        if not self.greatest_rhat <= diagnostics.RHAT_LIMIT:
-            return False
-        ess = diagnostics.where_varying(diagnostics.bulk_ess, ages)
-        self.least_ess = float(ess[free].min(initial=math.inf))
-        if not self.least_ess >= self.settings.ess:
-            return False
-        self.age_diagnostics = ess, rhat
-        return True
-
-    def _extend(self) -> None:
-        position = self.position
-        growth = float(np.clip(self.iterations_needed / position.iteration, 1.4, 3.0))
-        position.goal = math.ceil(position.iteration * growth)
-        most = max(_MANY_DRAWS, 100 * len(self.chains), _DRAWS_PER_ESS * growth * self.least_ess)
-        while len(self.chains) * position.goal / position.thinning > most:
-            self.draws = self.draws[:, 1::2]
-            position.thinning *= 2
-
-    def use_surrogate(self, surrogate: Surrogate) -> None:
+    def _share_surrogates(self) -> None:
         for chain in self.chains:
-            chain.term.surrogate = surrogate
+            for label, term in chain.terms.items():
+                term.surrogate = self.sequences[label].surrogate
 
-    def _late_draws(self) -> tuple[Floats, Floats]:
-        """Unrooted lengths and substitution coordinates, over the second half of this stage."""
-        model, coordinate = self.model, self.sequences.surface.coordinate
-        late = np.concatenate(self.draws[:, self.draws.shape[1] // 2 :])
-        ages = np.zeros((len(late), model.node_count + 1))
-        ages[:, : model.internal_count] = late[:, self.columns["ages"]]
-        durations = ages[:, model.parents[:-1]] - ages[:, :-1]
-        rooted = durations * branch_rates(model, self.columns, late)
-        lengths = np.array([np.bincount(coordinate[1:], each[1:]) for each in rooted], dtype=float)
-        return lengths, late[:, self.columns["substitution"]]
+    def _late_draws(self) -> Iterator[tuple[Sequences, Floats, Floats]]:
+        """Each clock's lengths and substitution coordinates, over the second half of this stage."""
+        draws = self.current.after(1 / 2)
+        for label, sequences in self.sequences.items():
+            lengths = self.chains[0].model.branch_lengths(draws, label)
+            substitution = draws[f"sequences{label}"]["substitution"]
+            yield sequences, np.concatenate(lengths), np.concatenate(substitution)
 
-    def _tilt(self) -> None:
-        surface, surrogate = self.sequences.surface, self.chains[0].term.surrogate
-        if surface.partitions:
-            lengths, substitution = self._late_draws()
-            chosen = np.linspace(0, len(lengths) - 1, _TILT_DRAWS).astype(int)
-            roots = np.sqrt(lengths[chosen])
-            self.use_surrogate(tilt_surrogate(surface, surrogate, roots, substitution[chosen]))
-
-    def _recentre(self) -> bool:
-        """Fit the surrogate again where the chains are, if it serves badly and is far from them."""
-        surface, surrogate = self.sequences.surface, self.chains[0].term.surrogate
-        if not surface.partitions or self.position.refits == _MOST_REFITS:
+    def _refit(self) -> bool:
+        """Fit the surrogates again where the chains are, if they serve badly and are far off."""
+        if not self.sequences or self.refits == _MOST_REFITS:
             return False
-        budget = self.chains[0].schedule.local_steps
+        full_length = self.chains[0].compiled.schedule.excursion_steps
         progress = [
-            min(tuning.excursion_length / budget, 1.0)
+            min(tuning.excursion_length / full_length, 1.0)
             * tuning.accepted_excursions
             / tuning.excursions
-            for tuning in (chain.tuning for chain in self.chains)
+            for tuning in (chain.compiled.tuning for chain in self.chains)
         ]
         if np.mean(progress) > _GOOD_ACCEPTANCE:
             return False
-        lengths, substitution = (each.mean(axis=0) for each in self._late_draws())
-        roots = np.sqrt(lengths)
-        if 4 * surface.sites * np.mean((roots - surrogate.centre) ** 2) < 1.0:
-            return False
-        self.use_surrogate(fit_surrogate(surface, roots, substitution))
-        self.position.refits += 1
-        return True
+        refitted = [sequences.refit_if_far(*draws) for sequences, *draws in self._late_draws()]
+        self._share_surrogates()
+        self.refits += any(refitted)
+        return any(refitted)

@@ -1,1 +1,1 @@
-"""Private: densities. No randomness and no files."""
+"""Private: the model, as components that each own their state, density and moves."""

@@ -1,150 +1,206 @@
-"""From a dataset and settings to the arrays that compiled code reads."""
+"""From a dataset and settings to the components of one chain."""
 
-from collections.abc import Sequence
-from typing import get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
-from fbdinfer._jit.lanes import padded
-from fbdinfer._settings import Clock, Distribution, Prior, Settings
-from fbdinfer.model.clustering import one_category
+from fbdinfer._dataset import Dataset
+from fbdinfer._errors import InputError
+from fbdinfer._jit.snapshot import snapshot_of
+from fbdinfer._jit.struct import Floats, changing_leaves
+from fbdinfer._settings import Distribution, Settings
+from fbdinfer.model.calibrations.densities import build_densities, density_of
+from fbdinfer.model.calibrations.hyperprior import build_hyperprior
+from fbdinfer.model.clocks import Clock, clock_class
+from fbdinfer.model.component import AgeDependent, Component, Decide
 from fbdinfer.model.distributions import build_density
-from fbdinfer.model.process import Process
-from fbdinfer.model.regions import order_fossils
-from fbdinfer.model.state import (
-    ANCESTOR,
-    DPP,
-    FBDD,
-    NOBODY,
-    UNCOUNTED,
-    FossilRecord,
-    FossilState,
-    Model,
-    NodeCalibrations,
-    State,
-)
-from fbdinfer.model.substitution import coordinate_count
+from fbdinfer.model.node_groups import NodeGroups, build_groups
+from fbdinfer.model.process.component import ProcessComponent
+from fbdinfer.model.process.constant_rates import ConstantRateProcess, ConstantRates
+from fbdinfer.model.process.fossils import build_fossils, has_origin
+from fbdinfer.model.process.start import age_bounds
+from fbdinfer.model.random import Random
+from fbdinfer.model.tree import BranchLengths, DatedTree, rough_heights, undated_tree
+from fbdinfer.model.tree_priors import TREE_PRIORS
 
-_HYPERPRIOR_OFFSET = 0.07  # DPPDiv's: the base distribution's rate, per unit of the oldest age
+_START_ATTEMPTS = 20
+
+Draws = Mapping[str, Mapping[str, Floats]]  # by component and column, each [chain, draw, entry]
 
 
-def build_model(dataset: Dataset, settings: Settings) -> Model:
-    tree = dataset.tree
-    calibrated = settings.prior in ("calibrations", "hyperprior")
-    fossils = () if calibrated else dataset.fossils
-    origin = 2 * len(tree.tips) - 1
-    parents = np.append(tree.parents, NOBODY).astype(np.int32)
-    parents[0] = origin
-    on_stem = any(f.node == 0 and f.placement in ("stem", "total") for f in fossils)
-    root_prior = settings.root_prior or Distribution("uniform", (0.0, settings.root_max))
-    return Model(
-        clock=get_args(Clock).index(settings.clock),
-        prior=get_args(Prior).index(settings.prior),
-        internal_count=tree.internal_count,
-        node_count=origin,
-        top=origin if on_stem else 0,
-        parents=parents,
-        left=tree.children[:, 0].astype(np.int32),
-        right=tree.children[:, 1].astype(np.int32),
-        root_max=settings.root_max,
-        root_prior=build_density(root_prior),
-        diversification_prior=build_density(settings.diversification_prior),
-        turnover_prior=build_density(settings.turnover_prior),
-        sampling_prior=build_density(
-            Distribution("fixed", (0.0,)) if calibrated else settings.sampling_prior
-        ),
-        fossils=_fossil_record(tree, parents.tolist(), fossils, settings.prior == "heath2013"),
-        calibrations=_node_calibrations(
-            dataset.calibrations if calibrated else (), settings.prior == "hyperprior"
-        ),
-    )
+@dataclass(frozen=True)
+class ClockData:
+    """What is known beforehand of the sequences that one clock explains."""
+
+    label: str  # follows the names of its component and its parameters; empty for a single clock
+    sites: float
+    rough_lengths: Floats
 
 
-def _fossil_record(
-    tree: Tree, parents: list[int], fossils: Sequence[Fossil], sees_later: bool
-) -> FossilRecord:
-    slots = order_fossils(tree, fossils)
-    tip_counts = np.diff(tree.tip_ranges)[:, 0]
-    tip = tree.internal_count
-    shapes = np.zeros((len(slots), 5))
-    for index, slot in enumerate(slots):
-        kind, node = slot.region
-        if kind == "stem":
-            shapes[index] = parents[node], 0, 0, node, node if node >= tip else tip
-        elif kind == "mrca":
-            shapes[index] = node, node, node + 1, *tree.children[node]
-        else:
-            top = node if kind == "crown" else parents[node]
-            shapes[index] = top, node, node + tip_counts[node] - 1, tip, tip
+@dataclass(frozen=True)
+class Model:
+    """The prior of one chain."""
 
-    min_ages = np.array([fossils[slot.row].min_age for slot in slots])
-    max_ages = np.array([fossils[slot.row].max_age for slot in slots])
-    seen_start = np.array([slot.first for slot in slots])
-    seen_stop = np.array([slot.stop if sees_later else i for i, slot in enumerate(slots)])
-    seer_start, seer_stop, predecessor_stop = np.zeros((3, len(slots)), dtype=np.int32)
-    for index, slot in enumerate(slots):
-        seers = np.flatnonzero((seen_start <= index) & (index < seen_stop))
-        if len(seers):
-            seer_start[index], seer_stop[index] = seers[0], seers[-1] + 1
-        older = np.flatnonzero(max_ages[slot.first : index] > min_ages[index])
-        predecessor_stop[index] = slot.first + (older[-1] + 1 if len(older) else 0)
-    return FossilRecord(
-        count=len(slots),
-        rows=np.array([slot.row for slot in slots], dtype=np.int32),
-        min_ages=min_ages,
-        max_ages=max_ages,
-        top=padded(shapes[:, 0]),
-        node_start=padded(shapes[:, 1]),
-        node_stop=padded(shapes[:, 2]),
-        left_floor=padded(shapes[:, 3]),
-        right_floor=padded(shapes[:, 4]),
-        seen_start=padded(seen_start),
-        seen_stop=padded(seen_stop),
-        seer_start=seer_start,
-        seer_stop=seer_stop,
-        predecessor_stop=predecessor_stop,
-    )
+    process: ProcessComponent
+    calibrations: dict[str, AgeDependent]
+    clocks: dict[str, Clock]  # by their labels
+
+    @cached_property
+    def components(self) -> dict[str, Component]:
+        """By their names in a checkpoint, and in the order of their columns in the trace."""
+        clocks = {f"clock{label}": clock for label, clock in self.clocks.items()}
+        return {"process": self.process, **self.calibrations, **clocks}
+
+    @property
+    def tree(self) -> DatedTree:
+        return self.process.tree
+
+    def choose_start(self, rng: np.random.Generator) -> None:
+        for _ in range(_START_ATTEMPTS):
+            for component in self.components.values():
+                component.choose_start(rng)
+                component.derive()
+            if np.isfinite(sum(each.log_density() for each in self.components.values())):
+                return
+        raise InputError(
+            "No valid starting state was found. Check that the priors on d, r, s and the root's "
+            "age allow these fossils: with r or s fixed at 0, for one, there can be none."
+        )
+
+    def node_ages(self, draws: Draws) -> Floats:
+        return draws["process"]["ages"]
+
+    def free_node_ages(self, draws: Draws) -> tuple[Floats, list[int]]:
+        """The node ages, and which of them are not given."""
+        ages = self.node_ages(draws)
+        return ages, sorted(set(range(ages.shape[-1])) - set(self.process.fixed_nodes))
+
+    def branch_lengths(self, draws: Draws, label: str) -> Floats:
+        """Under one clock, as [chain, draw, node]."""
+        tree, internal = self.tree, self.node_ages(draws)
+        ages = np.zeros((*internal.shape[:-1], tree.node_count + 1))
+        ages[..., : tree.internal_count] = internal
+        durations = ages[..., tree.parents[:-1]] - ages[..., :-1]
+        return durations * self.clocks[label].branch_rates(draws[f"clock{label}"])
+
+    def arrays(self, draws: Draws) -> dict[str, Any]:
+        """The fields of `Samples` that have a value for each node, branch or fossil."""
+        weights = np.array([clock.sites or 1.0 for clock in self.clocks.values()])
+        rates: Any = sum(
+            share * clock.branch_rates(draws[f"clock{label}"])
+            for share, (label, clock) in zip(
+                weights / sum(weights), self.clocks.items(), strict=True
+            )
+        )
+        rates[..., 0] = np.nan
+        process = draws["process"]
+        return {
+            "ages": process["ages"].copy(),
+            "branch_rates": rates.astype(np.float32),
+            "fossil_ages": process["fossil_ages"].astype(np.float32),
+            "attachment_ages": process["attachment_ages"].astype(np.float32),
+            "sampled_ancestor": process["sampled_ancestor"] > 0,
+        }
 
 
-def _node_calibrations(calibrations: Sequence[Calibration], sample_rates: bool) -> NodeCalibrations:
-    max_ages = np.array([np.inf if c.max_age is None else c.max_age for c in calibrations])
-    clustered = np.isinf(max_ages) & sample_rates
-    return NodeCalibrations(
-        count=len(calibrations),
-        nodes=np.array([c.node for c in calibrations], dtype=np.int32),
-        min_ages=np.array([c.min_age for c in calibrations]),
-        max_ages=max_ages,
-        rates=np.array([c.rate if c.max_age is None and c.rate else 0.0 for c in calibrations]),
-        item=np.where(clustered, np.cumsum(clustered) - 1, NOBODY).astype(np.int32),
-        base_rate=_HYPERPRIOR_OFFSET * max((c.min_age for c in calibrations), default=0.0),
-    )
+class ModelBuilder:
+    """Raises InputError if the bounds on the ages contradict each other."""
 
+    def __init__(self, dataset: Dataset, settings: Settings) -> None:
+        self.dataset, self.settings = dataset, settings
+        self.prior = TREE_PRIORS[settings.prior]
+        self.fossils = dataset.fossils if self.prior.samples_fossils else ()
+        self.root_prior = build_density(
+            settings.root_prior or Distribution("uniform", (0.0, settings.root_max))
+        )
+        low, high = self.root_prior.support()
+        limits = [(c.node, *density_of(c).support()) for c in dataset.calibrations]
+        self.bounds = age_bounds(
+            dataset.tree, self.fossils, limits, (low, min(high, settings.root_max))
+        )
 
-def blank_state(model: Model, rho: float, partition_count: int) -> State:
-    """Arrays of the right sizes, whose ages and rates are yet to be chosen."""
-    fossil_count = model.fossils.count
-    return State(
-        ages=padded(np.zeros(model.node_count + 1)),
-        diversification=1.0,
-        turnover=0.5,
-        sampling=0.0,
-        process=Process(rho=rho, sampling_kills=model.prior == FBDD),
-        fossils=FossilState(
-            ages=padded(model.fossils.min_ages),
-            attachment_ages=padded(model.fossils.min_ages),
-            kinds=padded(np.full(fossil_count, ANCESTOR), ANCESTOR),
-            counted_at=padded(np.full(fossil_count, UNCOUNTED), UNCOUNTED),
-            lineages=padded(np.ones(fossil_count), 1.0),
-            predecessor=np.full(fossil_count, NOBODY, dtype=np.int32),
-            heir=np.full(fossil_count, NOBODY, dtype=np.int32),
-        ),
-        calibration_categories=one_category(int(np.sum(model.calibrations.item != NOBODY))),
-        clock_rate=1.0,
-        spread=0.2,
-        multipliers=np.ones(model.node_count),
-        log_multipliers=np.zeros(model.node_count),
-        rate_categories=one_category(model.node_count - 1 if model.clock == DPP else 0),
-        lengths=np.zeros(model.node_count),
-        substitution=np.zeros(coordinate_count(partition_count)),
-    )
+    def build(
+        self,
+        data: Sequence[ClockData],
+        shared: Sequence[tuple[Sequence[BranchLengths], Random, Decide]],
+    ) -> list[Model]:
+        """A model for each chain, given what it shares with that chain's sequences."""
+        topology = self.dataset.tree
+        weights = [each.sites or 1.0 for each in data]
+        lengths = np.average([each.rough_lengths for each in data], axis=0, weights=weights)
+        heights = rough_heights(topology, lengths)
+        own_heights = [rough_heights(topology, each.rough_lengths)[0] for each in data]
+        groups = build_groups(topology, has_origin(self.fossils), heights)
+        return [self._model(data, own_heights, heights, groups, *each) for each in shared]
+
+    def _model(
+        self,
+        data: Sequence[ClockData],
+        root_heights: Sequence[float],
+        heights: Floats,
+        groups: NodeGroups,
+        lengths: Sequence[BranchLengths],
+        random: Random,
+        decide: Decide,
+    ) -> Model:
+        tree = undated_tree(self.dataset.tree, has_origin(self.fossils), groups)
+        shared: dict[str, Any] = {"tree": tree, "random": random, "decide": decide}
+        clocks = {
+            each.label: clock_class(self.settings.clock).build(
+                lengths=own,
+                rough_lengths=each.rough_lengths,
+                rough_height=height,
+                sites=each.sites,
+                **shared,
+            )
+            for each, height, own in zip(data, root_heights, lengths, strict=True)
+        }
+        calibrations = self._calibrations(tree, random)
+        process = self._process(
+            fossils=build_fossils(self.dataset.tree, tree, self.fossils, self.prior),
+            root_max=self.settings.root_max,
+            root_prior=self.root_prior,
+            clocks=tuple(clocks.values()),
+            calibrations=tuple(calibrations.values()),
+            old_state=snapshot_of(()),
+            samples_fossils=self.prior.samples_fossils,
+            youngest_ages=self.bounds.youngest,
+            oldest_ages=self.bounds.oldest,
+            rough_heights=heights,
+            fossil_columns=np.zeros(3 * len(self.fossils)),
+            **shared,
+        )
+        model = Model(process, calibrations, clocks)
+        process.old_state = snapshot_of(
+            array for each in model.components.values() for array in changing_leaves(each).values()
+        )
+        return model
+
+    def _process(self, **fields: Any) -> ProcessComponent:
+        settings = self.settings
+        none_found = Distribution("fixed", (0.0,))
+        sampling_prior = settings.sampling_prior if self.prior.samples_fossils else none_found
+        diversification_prior = build_density(settings.diversification_prior)
+        rates = ConstantRates(
+            rho=settings.rho,
+            sampling_kills=self.prior.sampling_kills,
+            diversification_prior=diversification_prior,
+            diversification_is_fixed=diversification_prior.is_fixed,
+            turnover_prior=build_density(settings.turnover_prior),
+            sampling_prior=build_density(sampling_prior),
+        )
+        return ConstantRateProcess(rates=rates, **fields)
+
+    def _calibrations(self, tree: DatedTree, random: Random) -> dict[str, AgeDependent]:
+        given, result = self.dataset.calibrations, dict[str, AgeDependent]()
+        if self.prior.estimates_calibration_rates:
+            oldest = max((calibration.min_age for calibration in given), default=0.0)
+            exponential = [c for c in given if c.max_age is None]
+            given = tuple(c for c in given if c.max_age is not None)
+            result["hyperprior"] = build_hyperprior(tree, exponential, oldest, random)
+        if given:
+            result["calibrations"] = build_densities(tree, given)
+        return result

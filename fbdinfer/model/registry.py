@@ -1,8 +1,11 @@
-"""The names under which components are registered. It imports nothing, so `--help` stays fast.
+"""The names under which components are registered.
 
-Each name is that of a module in the component's folder. The first of each list is the default.
+It imports nothing slow, so `--help` stays fast. The first of each list is the default.
 """
 
+from fbdinfer.model import tree_priors
+
+# Each is a module of `model/clocks/` whose `CLOCK` is its class.
 CLOCKS = (
     "lognormal",
     "strict",
@@ -11,10 +14,14 @@ CLOCKS = (
     "autocorrelated",
 )
 
-TREE_PRIORS = (
-    "fbd",
-    "heath2013",
-    "fbdd",
-    "calibrations",
-    "hyperprior",
+TREE_PRIORS = tuple(tree_priors.TREE_PRIORS)
+
+# Each is a module of `model/distributions/` whose `FAMILY` is its class.
+FAMILIES = (
+    "uniform",
+    "exponential",
+    "gamma",
+    "lognormal",
+    "beta",
+    "fixed",
 )

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, Lanes, load, spread
+from fbdinfer._jit.lanes import WIDTH, Lanes, load, repeat_in_fours
 from fbdinfer._jit.struct import Floats, Struct, zeros
 from fbdinfer.model.decay import decay_lanes
 from fbdinfer.model.site_rates import set_site_rates
@@ -172,10 +172,10 @@ def _column(spectrum: Spectrum, weights: Lanes, column: int) -> Lanes:
     """One column of the sum of the projections, each with its weight."""
     projections, start = spectrum.projections, WIDTH * column
     return (
-        spread(weights, 0) * load(projections, start)
-        + spread(weights, 1) * load(projections, start + 4 * WIDTH)
-        + spread(weights, 2) * load(projections, start + 8 * WIDTH)
-        + spread(weights, 3) * load(projections, start + 12 * WIDTH)
+        repeat_in_fours(weights, 0) * load(projections, start)
+        + repeat_in_fours(weights, 1) * load(projections, start + 4 * WIDTH)
+        + repeat_in_fours(weights, 2) * load(projections, start + 8 * WIDTH)
+        + repeat_in_fours(weights, 3) * load(projections, start + 12 * WIDTH)
     )
 
 
@@ -204,6 +204,6 @@ def rate_matrix(spectrum: Spectrum) -> Matrix:
 
 @jit
 def multiply(matrix: Matrix, vector: Lanes) -> Lanes:
-    return (matrix[0] * spread(vector, 0) + matrix[1] * spread(vector, 1)) + (
-        matrix[2] * spread(vector, 2) + matrix[3] * spread(vector, 3)
+    return (matrix[0] * repeat_in_fours(vector, 0) + matrix[1] * repeat_in_fours(vector, 1)) + (
+        matrix[2] * repeat_in_fours(vector, 2) + matrix[3] * repeat_in_fours(vector, 3)
     )

@@ -12,6 +12,8 @@ from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
 from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
+from fbdinfer.model.clocks import clock_class
+from fbdinfer.model.tree_priors import TREE_PRIORS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,23 +40,6 @@ _PARAMETERS = {
         f"rate_{a}{b}": f"exchangeability of {a} and {b}"
         for a, b in ("AC", "AG", "AT", "CG", "CT", "GT")
     },
-}
-_CLOCKS = {
-    "strict": "a strict clock",
-    "lognormal": "an uncorrelated lognormal relaxed clock",
-    "gamma": "an uncorrelated gamma relaxed clock",
-    "autocorrelated": "an autocorrelated relaxed clock",
-    "dpp": "a relaxed clock with a Dirichlet process prior on branch rates",
-}
-_PAPER = "Heath, Huelsenbeck and Stadler (arXiv:1310.2968)"
-_PRIORS = {
-    "fbd": f"the fossilized birth-death process of {_PAPER}, using its exact density summed over "
-    "the lineages to which each fossil may attach",
-    "heath2013": f"the fossilized birth-death prior as given in Eq. 1 of {_PAPER}",
-    "fbdd": f"the fossilized birth-death process without sampled ancestors, Eq. 3 of {_PAPER}",
-    "calibrations": "a birth-death prior with calibration densities on node ages",
-    "hyperprior": "a birth-death prior with exponential calibration densities, whose rates had a "
-    "Dirichlet process hyperprior",
 }
 # Why a run stopped before it had converged, and the options with which it goes on.
 STOPS = {
@@ -108,7 +93,7 @@ def methods_paragraph(
     dataset: Dataset, settings: Settings, samples: Samples, ages: pd.DataFrame
 ) -> str:
     chains, draws = samples.log_prior.shape
-    prior = _PRIORS.get(settings.prior, f"the {settings.prior} prior")
+    prior = TREE_PRIORS[settings.prior].description
     sentences = [
         f"We estimated divergence times on a fixed topology of {len(dataset.tree.tips):,} tips "
         f"with fbdinfer (fossilclock {version('fossilclock')}), under {prior}.",
@@ -143,7 +128,7 @@ def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
     if not dataset.partitions:
         return "The sequences were left out, so the samples come from the prior."
     sites = round(sum(partition.weights.sum() for partition in dataset.partitions))
-    clock = _CLOCKS.get(settings.clock, f"the {settings.clock} clock")
+    clock = clock_class(settings.clock).description
     sentence = (
         f"The alignment of {sites:,} sites evolved under {clock} and the GTR model with four gamma "
         "rate categories"

@@ -1,15 +1,27 @@
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 
 import numba
 import numpy as np
 import pytest
 
-from fbdinfer._jit import lanes
-from fbdinfer._jit.struct import Floats, Ints, Struct, clone, copy_into, leaves
+from fbdinfer._jit import cache, jit, lanes, virtual
+from fbdinfer._jit.snapshot import snapshot_of
+from fbdinfer._jit.struct import (
+    Derived,
+    Floats,
+    Ints,
+    State,
+    Struct,
+    changing_leaves,
+    clone,
+    leaves,
+)
 
 
 class Inner(Struct):
@@ -38,16 +50,74 @@ def test_compiled_code_and_python_share_a_record():
     assert (outer.scale, list(outer.values[:2])) == (2.0, [5.0, 2.0])
 
 
-@pytest.mark.parametrize("copy", [copy_into, numba.njit(lambda a, b: copy_into(a, b))])
-def test_a_copy_is_whole_and_independent(copy):
+def test_a_clone_is_whole_and_independent():
     source = record([1.0, 2.0])
-    target = clone(source)
-    source.scale, source.values[1], source.inner.counts[0] = 3.0, 4.0, 5
-    assert target.values[1] == 2.0
-    copy(target, source)
-    for (name, copied), (_, original) in zip(leaves(target), leaves(source), strict=True):
+    for (name, copied), (_, original) in zip(leaves(clone(source)), leaves(source), strict=True):
         assert np.array_equal(copied, original), name
         assert not np.shares_memory(copied, original)
+
+
+class Shape(Struct):
+    side: State[float]
+
+    @virtual
+    def area(self, scale: float) -> float:
+        return 0.0
+
+    @jit
+    def perimeter(self):
+        return 4 * self.side
+
+
+class Square(Shape):
+    corners: Derived[Ints]
+    colour: int = 7
+
+    @jit
+    def area(self, scale):
+        if scale < 0:
+            raise ValueError("negative scale")
+        return scale * self.side * self.perimeter() / 4
+
+
+class Drawing(Struct):
+    shapes: tuple[Shape, ...]
+    first_area: Callable[[float], float]
+
+
+@jit
+def total_area(drawing, scale):
+    total = 100 * drawing.first_area(scale) + 1000 * len(drawing.shapes)
+    for shape in drawing.shapes:
+        total += shape.area(scale)
+    return total + drawing.shapes[1].perimeter() / 1000
+
+
+def test_compiled_code_calls_the_methods_that_python_would():
+    square = Square(side=2.0, corners=np.arange(4))
+    drawing = Drawing(shapes=(square, Shape(side=5.0), clone(square)), first_area=square.area)
+    assert total_area(drawing, 0.5) == total_area.py_func(drawing, 0.5) == 3204.02
+    with pytest.raises(ValueError, match="negative scale"):
+        total_area(drawing, -1.0)
+
+
+def test_a_replaced_method_that_compiled_code_would_miss_is_refused():
+    class Circle(Shape):
+        @jit
+        def perimeter(self):
+            return 3.14 * self.side
+
+    with pytest.raises(TypeError, match="perimeter"):
+        Drawing(shapes=(Circle(side=1.0),), first_area=Shape(side=1.0).area)
+
+
+def test_a_snapshot_puts_back_what_moves_change_and_nothing_else():
+    square = Square(side=2.0, corners=np.arange(4))
+    snapshot = snapshot_of(changing_leaves(square).values())
+    snapshot.take()
+    square.side, square.corners[3], square.colour = 9.0, 9, 9
+    snapshot.put_back()
+    assert (square.side, list(square.corners), square.colour) == (2.0, [0, 1, 2, 3], 9)
 
 
 def test_a_record_needs_exactly_its_fields():
@@ -58,7 +128,7 @@ def test_a_record_needs_exactly_its_fields():
 def every_operation(outer):
     x = lanes.load(outer.values, 1)
     chosen = (x > 0.5) & (lanes.positions(3) <= 15)
-    y = lanes.where(chosen, lanes.spread(x, 2) / x, 2.0 - x) * lanes.fill(3)
+    y = lanes.where(chosen, lanes.repeat_in_fours(x, 2) / x, 2.0 - x) * lanes.fill(3)
     y += lanes.power_of_two(lanes.nearest_integer(x * -20.0))
     lanes.store(outer.values, 0, y)
     return lanes.total(y), lanes.product(x), lanes.count(chosen), lanes.every(x >= 0.0)
@@ -100,3 +170,12 @@ def test_a_cache_that_cannot_be_written_is_replaced_by_one_that_is_tidied_away(t
     folder = folder_of_cache(FBDINFER_CACHE_DIR=str(tmp_path / "file"), TMPDIR=str(tmp_path))
     assert folder.startswith(str(tmp_path / "fbdinfer-"))
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+@pytest.mark.parametrize("changed", ["_jit/struct.py", "_jit/lanes.py", "model/registry.py"])
+def test_a_change_to_any_file_behind_the_machine_code_gives_a_new_cache(tmp_path, changed):
+    package = shutil.copytree(cache._PACKAGE, tmp_path / "copy")
+    assert cache._fingerprint(package) == cache._fingerprint(cache._PACKAGE)
+    with (package / changed).open("a") as file:
+        file.write("# changed")
+    assert cache._fingerprint(package) != cache._fingerprint(cache._PACKAGE)

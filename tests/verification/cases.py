@@ -102,13 +102,15 @@ PRIOR_CASES = {
 }
 
 
-def with_sequences(model, site_counts, paces=None):
+def with_sequences(model, site_counts, scaled_rates=None):
     """The model with data simulated on evenly spaced nodes, with a few gaps and ambiguous bases."""
     rng = np.random.default_rng(1)
     uniform = direct.random_uniforms(rng, 1)
     truth = direct.draw_process(model, uniform) | sequences.draw(site_counts, uniform)
     truth.ages = np.linspace(1, 0, len(model.tips))[None, :-1]
-    truth.paces = np.broadcast_to(paces or clocks.HEIGHT.mean(), (1, len(model.branches)))
+    truth.scaled_rates = np.broadcast_to(
+        scaled_rates or clocks.HEIGHT.mean(), (1, len(model.branches))
+    )
     truth.alpha[:], truth.frequencies[:] = 0.8, (0.3, 0.2, 0.15, 0.35)
     alignments = sequences.simulate(model, truth, site_counts, rng)
     for sites in alignments:

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-from fbdinfer.mcmc import kernel
-from fbdinfer.mcmc.sequence_term import APPROXIMATE, EXACT, IGNORED, surrogate_density
+from fbdinfer.mcmc.acceptance import BY_LIKELIHOOD, BY_PRIOR, BY_SURROGATE, LENGTHS_MUST_STAY
+from fbdinfer.mcmc.iteration import iterate
+from fbdinfer.mcmc.surrogate.excursion import excursion
 from fbdinfer.model.likelihood import blank_likelihood, log_likelihood
-from fbdinfer.model.prior import log_prior
 from tests.verification import program
 from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
 from tests.verification.reference import clocks, direct, dirichlet_process, sequences, tree_priors
@@ -29,12 +29,14 @@ def expected_log_prior(model, draws):
     """
     total = direct.log_prior(model, draws)
     if model.clock == "dpp":
-        sizes = (draws.paces[:, :, None] == draws.paces[:, None, :]).sum(axis=2)
-        total += (np.log(draws.paces) / sizes).sum(axis=1)
+        sizes = (draws.scaled_rates[:, :, None] == draws.scaled_rates[:, None, :]).sum(axis=2)
+        total += (np.log(draws.scaled_rates) / sizes).sum(axis=1)
     else:
         total += np.log(draws.height)
     if model.clock not in ("dpp", "strict"):
-        total += np.log(draws.spread) + np.log(draws.paces / draws.height[:, None]).sum(axis=1)
+        total += np.log(draws.spread) + np.log(draws.scaled_rates / draws.height[:, None]).sum(
+            axis=1
+        )
     if model.prior == "hyperprior":
         rates = draws.calibration_rates
         offsets = np.array([draws.ages[:, b.node] - b.young for b in model.calibrations]).T
@@ -50,7 +52,7 @@ def check_density(rig, table):
     actual = []
     for _ in rig.each(table):
         rig.refresh()
-        actual.append(log_prior(rig.chain.model, rig.chain.state))
+        actual.append(rig.log_prior())
     expected = expected_log_prior(rig.model, rig.draws_of(table))
     assert_close(np.isfinite(expected), True, 0, "the state is possible")
     assert_close(actual - np.median(actual - expected), expected, 1e-6, "log prior")
@@ -77,7 +79,7 @@ def _statistics(rig, table):
         values["calibration concentration"] = draws.calibration_concentration
         values["first category"] = (dirichlet_process.labels(draws.calibration_rates) == 0).sum(1)
     if model.clock != "strict":
-        values["variance of log rates"] = np.log(draws.paces).var(axis=1)
+        values["variance of log rates"] = np.log(draws.scaled_rates).var(axis=1)
     values["tree length"] = clocks.branch_lengths(model, draws).sum(axis=1)
     # In single precision, so that rounding in what a move holds fixed is not taken for a change.
     return {
@@ -91,7 +93,7 @@ def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None
     Each state is compared with its own successor, which takes most of the noise out. Step sizes go
     from small to large over the states. `counts` gives each state data of its own.
     """
-    tuning, term = rig.chain.tuning, rig.chain.term
+    tuning = rig.chain.tuning
     first_steps, step_sizes = tuning.step_sizes.copy(), tuning.step_sizes
     before, differences = _statistics(rig, table), {}
     for name, apply in kernels.items():
@@ -101,9 +103,9 @@ def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None
                 rig.set_pattern_counts(counts[index])
             rig.refresh()
             step_sizes[:] = first_steps * (0.5, 2.0, 4.0)[index % 3]
-            start = term.log_exact
+            start = rig.log_exact
             apply()
-            exact.append((start, term.log_exact))
+            exact.append((start, rig.log_exact))
         after = _statistics(rig, moved)
         before["log likelihood"], after["log likelihood"] = np.float32(exact).T
         changed = [key for key in before if np.mean(before[key] != after[key]) > 0.002]
@@ -122,7 +124,7 @@ def lone_moves(rig, mode, cycle=None, steps=8):
         count = max(steps, min(own.size, 4 * steps))
         return lambda: rig.walk(own, count, mode)
 
-    return {move.name: alone(own) for move, own in rig.moves(cycle).items()}
+    return {name: alone(own) for name, own in rig.moves(cycle).items()}
 
 
 def _chosen(kernels, names):
@@ -131,7 +133,7 @@ def _chosen(kernels, names):
 
 def check_moves_on_the_prior(model, count, only=()):
     rig, draws = Rig(model), prior_draws(model, count)
-    kernels = _chosen(lone_moves(rig, IGNORED), only)
+    kernels = _chosen(lone_moves(rig, BY_PRIOR), only)
     check_invariance(rig, rig.table_of(draws), kernels, draws.weight)
 
 
@@ -147,11 +149,12 @@ def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PE
         chances = sequences.pattern_probabilities(model, draws, partition).clip(0)
         counts.append(rng.multinomial(SITES_PER_DRAW, chances / chances.sum(axis=1)[:, None]))
     chain, schedule = rig.chain, rig.chain.schedule
-    kernels = lone_moves(rig, EXACT, schedule.local, 4)
-    kernels |= lone_moves(rig, EXACT, schedule.substitution, 4)
-    kernels["free moves"] = lambda: rig.walk(schedule.free, schedule.free.size, IGNORED)
-    kernels["excursion"] = lambda: [kernel.excursion(chain, 6) for _ in range(3)]
-    kernels["iteration"] = lambda: kernel.iterate(chain)
+    kernels = lone_moves(rig, BY_LIKELIHOOD, schedule.changing_lengths, 4)
+    kernels |= lone_moves(rig, LENGTHS_MUST_STAY, schedule.changing_substitution, 4)
+    free = schedule.keeping_likelihood
+    kernels["free moves"] = lambda: rig.walk(free, free.size, LENGTHS_MUST_STAY)
+    kernels["excursion"] = lambda: [excursion(chain, 6) for _ in range(3)]
+    kernels["iteration"] = lambda: iterate(chain)
     counts = np.stack(counts, axis=1)
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
 
@@ -166,30 +169,31 @@ def check_increments(rig, rounds):
     Returns a table of the states that it passed through.
     """
     chain, rng = rig.chain, np.random.default_rng(1)
-    model, state, term, schedule = chain.model, chain.state, chain.term, chain.schedule
+    changing, free = chain.schedule.changing_lengths, chain.schedule.keeping_likelihood
     table, kept, likelihoods = rig.blank_table(rounds), rig.blank_table(rounds), []
     chain.tuning.adapting = True
     for index in range(rounds):
-        steps = int(rng.integers(1, 2 * schedule.local.size))
-        surrogate_density(term, model, state)
-        rig.walk(schedule.local, steps, APPROXIMATE)
-        updated = term.offsets.copy(), term.slopes.copy()
-        surrogate_density(term, model, state)
-        assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
+        steps = int(rng.integers(1, 2 * changing.size))
+        for term in rig.terms:
+            term.surrogate_density()
+        rig.walk(changing, steps, BY_SURROGATE)
+        for term in rig.terms:
+            updated = term.offsets.copy(), term.slopes.copy()
+            term.surrogate_density()
+            assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
         rig.refresh()
 
-        kernel.excursion(chain, steps)
-        rig.walk(schedule.local, int(rng.integers(4)), EXACT)
-        rig.walk(schedule.substitution, int(rng.integers(3)), EXACT)
-        rig.walk(schedule.free, int(rng.integers(1, 2 * schedule.free.size)), IGNORED)
+        excursion(chain, steps)
+        rig.walk(changing, int(rng.integers(4)), BY_LIKELIHOOD)
+        rig.walk(chain.schedule.changing_substitution, int(rng.integers(3)), LENGTHS_MUST_STAY)
+        rig.walk(free, int(rng.integers(1, 2 * free.size)), LENGTHS_MUST_STAY)
         rig.store(kept, index)
-        likelihoods.append(term.log_exact)
+        likelihoods.append(rig.log_exact)
         rig.refresh()
         rig.store(table, index)
     chain.tuning.adapting = False
     for name in table:
         assert_close(kept[name], table[name], 1e-9, name)
-    assert_close(np.exp(kept["log_multipliers"]), kept["multipliers"], 1e-9, "multipliers")
     expected = expected_log_exact(rig.model, rig.draws_of(table))
     assert_close(likelihoods, expected, 1e-8, "likelihood × substitution prior")
     return table
@@ -198,7 +202,7 @@ def check_increments(rig, rounds):
 def check_cached_partials(rig):
     """Change each branch alone. In a chain, a move on the substitution model can hide staleness."""
     rig.refresh()
-    cached = rig.chain.term.likelihood
+    cached = rig.terms[0].likelihood
     for branch in range(1, cached.patterns.node_count):
         cached.lengths[branch] *= 1.5
         fresh = blank_likelihood(cached.patterns)

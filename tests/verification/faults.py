@@ -4,9 +4,10 @@ A fault rewrites a few words in one function, in a process where compilation is 
 are untouched and nothing is recompiled. When the sampler's text changes, change `correct` to match.
 """
 
-import importlib
 import inspect
 import math
+import pkgutil
+import textwrap
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -47,71 +48,92 @@ def cached_partials(case):
 
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
-        "mcmc.moves.ages._node_factor_ratio",
+        "model.process.moves.node_ages._propose_ages",
         "ratio *= factor",
         "pass",
-        (prior_move, "nested", "NODE_AGES"),
+        (prior_move, "nested", "scale_node_ages"),
     ),
     "d's Jacobian dropped when all time is rescaled": Fault(
-        "mcmc.moves.ages.rescale_time",
-        "log_ratio -= log_factor",
-        "pass",
-        (prior_move, "vague", "TIME_SCALE", 400),
+        "model.process.rates.Rates.divide_rates",
+        "-math.log(factor)",
+        "0.0",
+        (prior_move, "vague", "rescale_time", 400),
     ),
     "the Jacobian of r and s dropped": Fault(
-        "mcmc.moves.process._shift_logit",
+        "model.process.moves.ratios.shift_logit",
         "factor / (normaliser * normaliser)",
         "1.0",
-        (prior_move, "origin", "PROCESS", 1500),
+        (prior_move, "origin", "shift_ratios", 1500),
     ),
     "the multipliers' Jacobian dropped": Fault(
-        "mcmc.moves.rates.stretch_multipliers",
+        "model.clocks.relaxed.scale_spread_with_multipliers",
         " + jacobian",
         "",
-        (prior_move, "lognormal", "SPREAD_WITH_MULTIPLIERS", 300),
+        (prior_move, "lognormal", "scale_spread_with_multipliers", 300),
+    ),
+    "a Jacobian added where the root slides": Fault(
+        "model.clocks.relaxed.slide_root",
+        "after - before",
+        "after - before + shift",
+        (prior_move, "lognormal", "slide_root"),
+    ),
+    "a change of lengths in a move declared to keep them": Fault(
+        "model.clocks.relaxed.scale_clock_rate_at_fixed_lengths",
+        "clock.rate /= factor",
+        "pass",
+        (increments, "fbd-lognormal"),
     ),
     "γ off by one": Fault(
-        "model.lineages.count_lineages", "float(result)", "float(result + 1)", (density, "nested")
+        "model.process.lineages.count_lineages",
+        "float(result)",
+        "float(result + 1)",
+        (density, "nested"),
     ),
     "a ghost's young end left out, at tied ages": Fault(
-        "model.lineages.count_lineages",
+        "model.process.lineages.count_lineages",
         "load(young_ends, start) <= age",
         "load(young_ends, start) < age",
         (density, "tied"),
     ),
     "heirs never proposed": Fault(
-        "mcmc.moves.fossils._offer_predecessor",
+        "model.process.moves.fossils._offer_predecessor",
         "candidates == 0",
         "True",
-        (prior_move, "heirs", "FOSSIL_STATE", 400),
+        (prior_move, "heirs", "redraw_fossil", 400),
     ),
     "the add-branch Hastings ratio off by one": Fault(
-        "mcmc.moves.reversible_jump._addition_ratio",
-        "record.count - ancestors + 1",
-        "record.count - ancestors + 2",
-        (prior_move, "heath2013", "ADD_OR_DELETE_BRANCH"),
+        "model.process.moves.reversible_jump._addition_ratio",
+        "fossils.count - ancestors + 1",
+        "fossils.count - ancestors + 2",
+        (prior_move, "heath2013", "add_or_delete_branch"),
     ),
     "μ in place of μ + ψ under fbdd": Fault(
-        "model.process.set_rates", "net if process.sampling_kills else ", "", (density, "fbdd")
+        "model.process.constant_rates.ConstantRates.log_survival",
+        "self.sampling_kills",
+        "False",
+        (density, "fbdd"),
     ),
     "the stem form conditioned on two lineages": Fault(
-        "model.tree_prior.log_top_factor", "if model.top == 0 else 1.0", "", (density, "origin")
+        "model.process.rates.Rates.log_oldest_factor",
+        "if tree.oldest == 0 else 1.0",
+        "",
+        (density, "origin"),
     ),
     "new categories of the hyperprior proposed too often": Fault(
-        "mcmc.moves.categories._draw_category",
-        "others + clustering.concentration",
-        "others + 2.0 * clustering.concentration",
-        (prior_move, "hyperprior-few", "CALIBRATION_CATEGORY"),
+        "model.dirichlet_process.Categories.draw_category",
+        "others + self.concentration",
+        "others + 2.0 * self.concentration",
+        (prior_move, "hyperprior-few", "reassign_calibration"),
     ),
     "the surrogate's correction skipped": Fault(
-        "mcmc.kernel.excursion",
+        "mcmc.surrogate.excursion.excursion",
         "chain.tuning.corrected",
         "False",
         (misled_excursion, "strict"),
     ),
     "other fossils' γ not updated": Fault(
-        "mcmc.moves.fossils.try_attachment",
-        "move_ghost_end(model, state, fossil, old_end, attachment_age)",
+        "model.process.moves.fossils.try_attachment",
+        "move_ghost_end(fossils, fossil, old_end, attachment_age)",
         "pass",
         (increments, "fbd-lognormal"),
     ),
@@ -142,9 +164,10 @@ def imitate_compiled_arithmetic():
 
 
 def faulty_source(fault):
-    module, name = fault.function.rsplit(".", 1)
-    function = getattr(importlib.import_module(f"fbdinfer.{module}"), name)
-    source = inspect.getsource(function)
+    found = pkgutil.resolve_name(f"fbdinfer.{fault.function}")
+    function = getattr(found, "function", found)  # a move holds its function
+    source = textwrap.dedent(inspect.getsource(function))
+    source = source[source.index("def ") :]
     if source.count(fault.correct) != 1:
         raise LookupError(f"{fault.function} no longer has {fault.correct!r} exactly once")
     return function, source.replace(fault.correct, fault.wrong)

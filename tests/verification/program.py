@@ -75,7 +75,7 @@ def quantities(model, draws):
     """What a run ought to report, from reference draws."""
     root, process = draws.ages[:, 0], tree_priors.process_of(model, draws)
     ancestors = tree_priors.sampled_ancestors(draws)
-    values = _arrays(draws.ages, draws.paces / root[:, None], draws.fossil_ages, ancestors)
+    values = _arrays(draws.ages, draws.scaled_rates / root[:, None], draws.fossil_ages, ancestors)
     values |= {"d": draws.d, "r": draws.r, "lambda": process.birth, "mu": process.death}
     if not model.calibrations:
         values |= {"s": draws.s, "psi": process.psi}
@@ -87,7 +87,7 @@ def quantities(model, draws):
         values["calibration_categories"] = dirichlet_process.categories(draws.calibration_rates)
     if model.clock == "dpp":
         values["concentration"] = draws.concentration
-        values["rate_categories"] = dirichlet_process.categories(draws.paces)
+        values["rate_categories"] = dirichlet_process.categories(draws.scaled_rates)
     else:
         values |= {"root_height": draws.height, "clock_rate": draws.height / root}
         if model.clock != "strict":

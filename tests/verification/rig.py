@@ -6,15 +6,13 @@ name of each field of that state to an array [draw, entry].
 
 import numpy as np
 
-from fbdinfer._jit.struct import leaves
-from fbdinfer.mcmc import kernel
+from fbdinfer._jit.struct import changing_leaves
+from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.chain import Cycle
-from fbdinfer.mcmc.moves import Move
-from fbdinfer.mcmc.sampler import build_chains, fitted_sequences, rough_sequences
-from fbdinfer.mcmc.sequence_term import exact_density
-from fbdinfer.model import state as layout
-from fbdinfer.model.build import build_model
-from fbdinfer.model.prior import derive
+from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
+from fbdinfer.mcmc.walk import walk
+from fbdinfer.model.build import ModelBuilder
+from fbdinfer.model.process import fossils as layout
 from fbdinfer.model.substitution import PER_PARTITION
 from tests.verification import program
 from tests.verification.reference import dirichlet_process
@@ -30,51 +28,64 @@ def _shares(log_ratios):
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _clustering(name, concentration, values):
-    labels = dirichlet_process.labels(values)
-    by_label = np.ones_like(values)
-    np.put_along_axis(by_label, labels, values, axis=1)
+def _categories(component, concentration, values):
+    labels, name = dirichlet_process.labels(values), f"{component}.categories"
     return {
         f"{name}.count": labels.max(axis=1) + 1,
         f"{name}.category": labels,
         f"{name}.sizes": (labels[:, :, None] == np.arange(labels.shape[1] + 1)).sum(axis=1),
-        f"{name}.values": np.log(by_label),
         f"{name}.concentration": concentration,
     }
+
+
+def _by_category(values):
+    result = np.ones_like(values)
+    np.put_along_axis(result, dirichlet_process.labels(values), values, axis=1)
+    return result
 
 
 class Rig:
     def __init__(self, model, *, fit=True, site_weight=1.0):
         self.model = model
-        dataset, settings = (
-            program.dataset_of(model),
-            program.settings_of(model, chains=1),
-        )
+        dataset, settings = program.dataset_of(model), program.settings_of(model, chains=1)
         for partition in dataset.partitions:
             partition.weights[:] *= site_weight
-        sequences = fitted_sequences(dataset) if fit else rough_sequences(dataset)
-        (self.chain,) = build_chains(build_model(dataset, settings), sequences, settings)
+        sequences = sequences_by_clock(dataset, settings)
+        for each in sequences.values() if fit else ():
+            each.fit_at_mode()
+        (chain,) = build_chains(ModelBuilder(dataset, settings), sequences)
+        self.chain, self.components = chain.compiled, chain.components
+        self.terms, self._move_names = list(chain.terms.values()), chain.move_names
         self.chain.tuning.adapting = False
-        self.fields = dict(leaves(self.chain.state))
-        self.rows = self.chain.model.fossils.rows
-        self._arguments = self.chain.model, self.chain.state, self.chain.term
+        self.fields = {}
+        for name, component in self.components.items():
+            self.fields |= changing_leaves(component, f"{name}.")
+        self.rows = chain.model.process.fossils.rows
 
     def moves(self, cycle=None):
         """Each kind of move in the schedule, or in one of its cycles, with a cycle of its own."""
-        moves = self.chain.schedule.moves
+        names = np.array([name.rpartition(".")[2] for name in self._move_names])
+        moves = names[self.chain.schedule.moves]
         entries = np.arange(len(moves)) if cycle is None else cycle.entries
-        own = {Move(kind): entries[moves[entries] == kind] for kind in np.unique(moves[entries])}
-        return {move: Cycle(size=len(e), entries=e.astype(np.int32)) for move, e in own.items()}
+        own = {str(name): entries[moves[entries] == name] for name in np.unique(moves[entries])}
+        return {name: Cycle(size=len(e), entries=e.astype(np.int32)) for name, e in own.items()}
 
     def walk(self, cycle, steps, mode):
-        kernel.walk(self.chain, cycle, steps, mode)
+        walk(self.chain, cycle, steps, mode)
 
     def refresh(self):
         """Work out all that the sampler keeps up to date by increments."""
-        model, state, term = self._arguments
-        derive(model, state)
-        if self.model.alignments:
-            term.log_exact = exact_density(term, state)
+        for component in self.components.values():
+            component.derive()
+
+    def log_prior(self):
+        """Of everything but the substitution model."""
+        return sum(c.log_density() for c in self.components.values() if c not in self.terms)
+
+    @property
+    def log_exact(self):
+        """The likelihood times the substitution model's prior, as the sampler has it."""
+        return sum(term.log_exact for term in self.terms)
 
     def blank_table(self, count):
         return {name: np.tile(view, (count, 1)) for name, view in self.fields.items()}
@@ -89,20 +100,21 @@ class Rig:
 
     def each(self, table):
         """Visit every state of a table, and keep in it what the visitor leaves."""
-        for index in range(len(table["ages"])):
+        for index in range(len(table["process.tree.ages"])):
             self.load(table, index)
             yield index
             self.store(table, index)
 
     def table_of(self, draws):
         model, root = self.model, draws.ages[:, :1]
-        values = {"ages": draws.ages, "diversification": draws.d, "turnover": draws.r}
+        process = {"tree.ages": draws.ages, "rates.diversification": draws.d}
+        process["rates.turnover"] = draws.r
         if model.fossils:
             states, slots = draws.states[:, self.rows], np.argsort(self.rows)
             predecessor = np.where(states >= 0, slots[states.clip(0)], layout.NOBODY)
             claims = predecessor[:, :, None] == np.arange(len(slots))
-            values |= {
-                "sampling": draws.s,
+            process |= {
+                "rates.sampling": draws.s,
                 "fossils.ages": draws.fossil_ages[:, self.rows],
                 "fossils.attachment_ages": draws.attachments[:, self.rows],
                 "fossils.kinds": np.select(
@@ -111,22 +123,22 @@ class Rig:
                 "fossils.predecessor": predecessor,
                 "fossils.heir": np.where(claims.any(axis=1), claims.argmax(axis=1), layout.NOBODY),
             }
+        values = {f"process.{name}": columns for name, columns in process.items()}
         if model.prior == "hyperprior":
-            values |= _clustering(
-                "calibration_categories", draws.calibration_concentration, draws.calibration_rates
-            )
+            concentration = draws.calibration_concentration
+            values |= _categories("hyperprior", concentration, draws.calibration_rates)
         height = np.ones_like(root) if model.clock == "dpp" else draws.height[:, None]
-        multipliers = np.pad(draws.paces / height, ((0, 0), (1, 0)), constant_values=1.0)
-        values |= {"clock_rate": height / root, "multipliers": multipliers}
-        values["log_multipliers"] = np.log(multipliers)
+        multipliers = np.pad(draws.scaled_rates / height, ((0, 0), (1, 0)), constant_values=1.0)
+        values |= {"clock.rate": height / root, "clock.multipliers": multipliers}
         if model.clock == "dpp":
-            values |= _clustering("rate_categories", draws.concentration, draws.paces)
+            values |= _categories("clock", draws.concentration, draws.scaled_rates)
+            values["clock.category_log_multipliers"] = np.log(_by_category(draws.scaled_rates))
         elif model.clock != "strict":
-            values["spread"] = draws.spread
+            values |= {"clock.spread": draws.spread, "clock.log_multipliers": np.log(multipliers)}
         if model.alignments:
             own = _log_ratios(draws.exchangeabilities), _log_ratios(draws.frequencies)
             own = np.concatenate([*own, np.log(draws.alpha)[..., None]], axis=2)
-            values["substitution"] = np.hstack(
+            values["sequences.substitution"] = np.hstack(
                 [own.reshape(len(draws), -1), _log_ratios(draws.relative_rates)]
             )
         table = self.blank_table(len(draws))
@@ -134,7 +146,7 @@ class Rig:
             columns = columns.reshape(len(draws), -1)
             table[name][:, : columns.shape[1]] = columns
         if model.has_origin:
-            table["ages"][:, 2 * len(model.tips) - 1] = draws.origin
+            table["process.tree.ages"][:, 2 * len(model.tips) - 1] = draws.origin
         return table
 
     def draws_of(self, table):
@@ -142,37 +154,38 @@ class Rig:
         model, slots = self.model, np.argsort(self.rows)
         one = {name: columns[:, 0] for name, columns in table.items() if columns.shape[1]}
         kinds, predecessor = (
-            table["fossils.kinds"][:, slots],
-            table["fossils.predecessor"][:, slots],
+            table["process.fossils.kinds"][:, slots],
+            table["process.fossils.predecessor"][:, slots],
         )
-        height = one["clock_rate"] * one["ages"]
+        height = one["clock.rate"] * one["process.tree.ages"]
         draws = Draws(
-            ages=table["ages"][:, : len(model.children)],
-            origin=table["ages"][:, 2 * len(model.tips) - 1],
-            d=one["diversification"],
-            r=one["turnover"],
-            fossil_ages=table["fossils.ages"][:, slots],
-            attachments=table["fossils.attachment_ages"][:, slots],
+            ages=table["process.tree.ages"][:, : len(model.children)],
+            origin=table["process.tree.ages"][:, 2 * len(model.tips) - 1],
+            d=one["process.rates.diversification"],
+            r=one["process.rates.turnover"],
+            fossil_ages=table["process.fossils.ages"][:, slots],
+            attachments=table["process.fossils.attachment_ages"][:, slots],
             states=np.select(
                 [kinds == layout.ANCESTOR, kinds == layout.TIP],
                 [ANCESTOR, TIP],
                 self.rows[predecessor],
             ),
             height=height,
-            spread=one["spread"],
-            paces=height[:, None] * table["multipliers"][:, 1:],
+            scaled_rates=height[:, None] * table["clock.multipliers"][:, 1:],
         )
         if model.fossils:
-            draws.s = one["sampling"]
+            draws.s = one["process.rates.sampling"]
         if model.clock == "dpp":
-            values = table["rate_categories.values"], table["rate_categories.category"]
-            draws.paces = height[:, None] * np.exp(np.take_along_axis(*values, axis=1))
-            draws.concentration = one["rate_categories.concentration"]
+            values = table["clock.category_log_multipliers"], table["clock.categories.category"]
+            draws.scaled_rates = height[:, None] * np.exp(np.take_along_axis(*values, axis=1))
+            draws.concentration = one["clock.categories.concentration"]
+        elif model.clock != "strict":
+            draws.spread = one["clock.spread"]
         if model.prior == "hyperprior":
-            draws.calibration_rates = table["calibration_categories.category"] + 1.0
-            draws.calibration_concentration = one["calibration_categories.concentration"]
+            draws.calibration_rates = table["hyperprior.categories.category"] + 1.0
+            draws.calibration_concentration = one["hyperprior.categories.concentration"]
         if count := len(model.alignments):
-            own, rates = np.split(table["substitution"], [PER_PARTITION * count], axis=1)
+            own, rates = np.split(table["sequences.substitution"], [PER_PARTITION * count], axis=1)
             own, rates = own.reshape(len(own), count, -1), _shares(rates)
             sites = np.array([alignment.shape[1] for alignment in model.alignments])
             draws.exchangeabilities, draws.frequencies = (
@@ -185,7 +198,7 @@ class Rig:
 
     def set_pattern_counts(self, counts):
         """New data, for a model that has every pattern: [partition, pattern] in sorted order."""
-        likelihood = self.chain.term.likelihood
+        likelihood = self.terms[0].likelihood
         patterns = likelihood.patterns
         for partition, own in enumerate(counts):
             start = patterns.starts[partition * patterns.node_count]

@@ -1,7 +1,6 @@
 """The sampler's densities against the references, which `test_process` ties to the process."""
 
 from dataclasses import replace
-from typing import get_args
 
 import mpmath
 import numpy as np
@@ -9,8 +8,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fbdinfer._settings import Clock, Family, Prior
-from fbdinfer.model.prior import log_tree_prior
+from fbdinfer.model import registry
 from tests.verification import checks
 from tests.verification.cases import PRIOR_CASES
 from tests.verification.monte_carlo import assert_close
@@ -31,9 +29,9 @@ FLAT = {
 def test_every_option_of_the_model_has_a_case():
     models = PRIOR_CASES.values()
     priors = [p for m in models for p in (m.root_prior, m.d_prior, m.r_prior, m.s_prior) if p]
-    assert {model.prior for model in models} == set(get_args(Prior))
-    assert {model.clock for model in models} == set(get_args(Clock))
-    assert {prior[0] for prior in priors} == set(get_args(Family))
+    assert {model.prior for model in models} == set(registry.TREE_PRIORS)
+    assert {model.clock for model in models} == set(registry.CLOCKS)
+    assert {prior[0] for prior in priors} == set(registry.FAMILIES)
 
 
 @pytest.mark.parametrize("name", PRIOR_CASES)
@@ -67,7 +65,7 @@ def test_extreme_rates_and_ages_agree_with_high_precision(name, d, r, s, rho, un
     rig, actual = Rig(model), []
     for _ in rig.each(rig.table_of(draws)):
         rig.refresh()
-        actual.append(log_tree_prior(rig.chain.model, rig.chain.state))
+        actual.append(rig.components["process"].log_density())
     with mpmath.workdps(150):
         exact = draws | Draws(**{key: precise(getattr(draws, key)) for key in {*times, *"drs"}})
         expected = tree_priors.log_tree_prior(model, exact).astype(float)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fbdinfer._jit.struct import clone
-from fbdinfer.mcmc import sampler, stages
 from fbdinfer.mcmc.run import sample
+from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
 from tests.verification.cases import LARGE_CASES, POSTERIOR_CASES, PRIOR_CASES
 from tests.verification.reference import metropolis, sequences
@@ -30,23 +30,22 @@ def test_a_prior_only_run_agrees_with_direct_draws(name, count):
 
 def spoil_surrogates(monkeypatch):
     """Every fit, warm-up's too, comes out off centre, tilted and too narrow."""
-    fit, spoiled = sampler.fit_surrogate, []
+    fit, spoiled = fits.fit_surrogate, []
 
     def bad_fit(*arguments, **options):
         surrogate = clone(fit(*arguments, **options))
         surrogate.centre[::2] *= 1.15
         surrogate.linear[: surrogate.size] -= 4.0
         surrogate.curvature[:] *= 1.3
-        surrogate.shear[:] *= -1.0
+        surrogate.regression[:] *= -1.0
         surrogate.substitution_mean[:] += 0.2
         spoiled.append(surrogate)
         return surrogate
 
-    monkeypatch.setattr(sampler, "_last_fit", {})
-    monkeypatch.setattr(sampler, "fit_surrogate", bad_fit)
-    monkeypatch.setattr(stages, "fit_surrogate", bad_fit)
+    monkeypatch.setattr(fits, "_last_fit", {})
+    monkeypatch.setattr(fits, "fit_surrogate", bad_fit)
     # The tilt in warm-up would undo part of the damage.
-    monkeypatch.setattr(stages, "tilt_surrogate", lambda surface, surrogate, *draws: surrogate)
+    monkeypatch.setattr(fits, "tilt_surrogate", lambda exact, surrogate, *draws: surrogate)
     return spoiled
 
 

@@ -1,11 +1,15 @@
 """Each move alone leaves its target unchanged. The moves come from the sampler's own schedule."""
 
+import pkgutil
+from importlib import import_module
+
 import numpy as np
 import pytest
 
-from fbdinfer.mcmc import kernel
-from fbdinfer.mcmc.moves import Move
-from fbdinfer.mcmc.sequence_term import IGNORED
+from fbdinfer import mcmc, model
+from fbdinfer.mcmc.acceptance import BY_PRIOR
+from fbdinfer.mcmc.iteration import iterate
+from fbdinfer.model.component import Move
 from tests.verification import checks
 from tests.verification.cases import JOINT_CASES, LARGE_CASES, PRIOR_CASES
 from tests.verification.rig import Rig
@@ -16,8 +20,12 @@ def sizes(quick, long):
 
 
 def test_every_move_has_a_case():
-    models = [*PRIOR_CASES.values(), *JOINT_CASES.values()]
-    assert {move for model in models for move in Rig(model).moves()} == set(Move)
+    found = (pkgutil.walk_packages(each.__path__, f"{each.__name__}.") for each in (model, mcmc))
+    modules = [import_module(module.name) for package in found for module in package]
+    declared = {value for m in modules for value in vars(m).values() if isinstance(value, Move)}
+    cases = [*PRIOR_CASES.values(), *JOINT_CASES.values()]
+    checked = {name for case in cases for name in Rig(case).moves()}
+    assert sorted(checked) == sorted(move.name for move in declared)
 
 
 @pytest.mark.parametrize("count", sizes(1500, 15_000))
@@ -47,7 +55,7 @@ def test_the_moves_share_one_target_on_a_large_tree(name):
     for index in range(-200, count):
         rig.chain.tuning.adapting = index < -100
         for _ in range(5):
-            kernel.iterate(rig.chain)
+            iterate(rig.chain)
         rig.store(table, max(index, 0))
     batches = np.arange(count) // 20
-    checks.check_invariance(rig, table, checks.lone_moves(rig, IGNORED), groups=batches)
+    checks.check_invariance(rig, table, checks.lone_moves(rig, BY_PRIOR), groups=batches)

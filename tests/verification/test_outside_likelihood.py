@@ -27,7 +27,7 @@ def our_log_likelihood(model, alpha, stretch=1.0):
     """At the chain's starting ages, with fixed substitution parameters. Also gives that state."""
     rig = Rig(model, fit=False)
     draws = rig.draws_of(rig.blank_table(1))
-    draws.paces *= stretch
+    draws.scaled_rates *= stretch
     draws.alpha[:] = alpha
     draws.exchangeabilities[:] = np.array([1.5, 4.0, 0.5, 0.8, 6.0, 1.0]) / 13.8
     draws.frequencies[:] = 0.35, 0.15, 0.2, 0.3
@@ -35,7 +35,7 @@ def our_log_likelihood(model, alpha, stretch=1.0):
     rig.refresh()
     plain = sequences.log_likelihood(model, draws, np.longdouble)[0]
     prior = checks.expected_log_exact(model, draws, np.longdouble)[0] - plain
-    return float(rig.chain.term.log_exact - prior), float(plain), draws
+    return float(rig.log_exact - prior), float(plain), draws
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.7, 50.0])

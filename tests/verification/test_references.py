@@ -88,13 +88,13 @@ def test_clock_draws_follow_the_clock_density(clock):
     draws = direct.draw_prior(model, 5000, np.random.default_rng(1))
     draws = draws[(draws.spread > 0.2) & (draws.spread < 1.0)]
     differences = {}
-    for column in range(draws.paces.shape[1]):
+    for column in range(draws.scaled_rates.shape[1]):
         nudged = draws[np.arange(len(draws))]
-        nudged.paces[:, column] *= 1 + 1e-7
+        nudged.scaled_rates[:, column] *= 1 + 1e-7
         slope = (clocks.log_density(model, nudged) - clocks.log_density(model, draws)) / 1e-7
         differences[f"slope {column}"] = monte_carlo.estimate(slope + 1)
         differences[f"mean {column}"] = monte_carlo.estimate(
-            draws.paces[:, column] / draws.height - 1
+            draws.scaled_rates[:, column] / draws.height - 1
         )
     monte_carlo.assert_agreement(differences)
 

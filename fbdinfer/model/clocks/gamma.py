@@ -3,20 +3,25 @@
 import math
 
 from fbdinfer._jit import jit
-from fbdinfer.model.state import State
+from fbdinfer.model.clocks.relaxed import RelaxedClock
 
 _STIRLING_SHAPE = 1e4
 
 
-@jit
-def log_branch_density(state: State, branch: int) -> float:
-    log_multiplier = state.log_multipliers[branch]
-    return (log_multiplier - math.expm1(log_multiplier)) / (state.spread * state.spread)
+class GammaClock(RelaxedClock):
+    description = "an uncorrelated gamma relaxed clock"
+
+    @jit
+    def log_branch_density(self, branch: int) -> float:
+        log_multiplier = self.log_multipliers[branch]
+        return (log_multiplier - math.expm1(log_multiplier)) / (self.spread * self.spread)
+
+    @jit
+    def log_branch_constant(self) -> float:
+        shape = 1.0 / (self.spread * self.spread)
+        if shape > _STIRLING_SHAPE:  # the exact terms cancel here
+            return 0.5 * math.log(shape / (2.0 * math.pi)) - 1.0 / (12.0 * shape)
+        return shape * (math.log(shape) - 1.0) - math.lgamma(shape)
 
 
-@jit
-def log_constant(spread: float) -> float:
-    shape = 1.0 / (spread * spread)
-    if shape > _STIRLING_SHAPE:  # the exact terms cancel here
-        return 0.5 * math.log(shape / (2.0 * math.pi)) - 1.0 / (12.0 * shape)
-    return shape * (math.log(shape) - 1.0) - math.lgamma(shape)
+CLOCK = GammaClock

@@ -3,16 +3,21 @@
 import math
 
 from fbdinfer._jit import jit
-from fbdinfer.model.state import State
+from fbdinfer.model.clocks.relaxed import RelaxedClock
 
 
-@jit
-def log_branch_density(state: State, branch: int) -> float:
-    variance = state.spread * state.spread
-    deviation = state.log_multipliers[branch] + 0.5 * variance
-    return -0.5 * deviation * deviation / variance
+class LognormalClock(RelaxedClock):
+    description = "an uncorrelated lognormal relaxed clock"
+
+    @jit
+    def log_branch_density(self, branch: int) -> float:
+        variance = self.spread * self.spread
+        deviation = self.log_multipliers[branch] + 0.5 * variance
+        return -0.5 * deviation * deviation / variance
+
+    @jit
+    def log_branch_constant(self) -> float:
+        return -math.log(self.spread * math.sqrt(2.0 * math.pi))
 
 
-@jit
-def log_constant(spread: float) -> float:
-    return -math.log(spread * math.sqrt(2.0 * math.pi))
+CLOCK = LognormalClock

@@ -5,7 +5,7 @@ from scipy import special
 
 from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import Floats, Struct
-from fbdinfer.mcmc.surface import Surface
+from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
 from fbdinfer.model.decay import decay, decay_lanes
 from fbdinfer.model.site_rates import set_site_rates
 from tests.fbdinfer.datasets import evolved, ladder
@@ -45,9 +45,11 @@ def test_site_rates_are_the_means_of_the_gamma_quartiles(shape):
 @pytest.mark.parametrize("tips", [2, 7, 300], ids=["two tips", "small", "rescaled"])
 def test_the_gradient_is_the_slope_of_the_likelihood(tips):
     tree, rng = ladder(tips), np.random.default_rng(1)
-    surface = Surface(tree, [evolved(tree, 30, 0.6, seed) for seed in (1, 2)])
-    roots, substitution = rng.uniform(0.3, 0.8, surface.size), rng.normal(0, 0.5, 19)
+    exact = ExactLikelihood(tree, [evolved(tree, 30, 0.6, seed) for seed in (1, 2)])
+    sqrt_lengths, substitution = rng.uniform(0.3, 0.8, exact.size), rng.normal(0, 0.5, 19)
     for _ in range(3):
-        step = 1e-5 * rng.normal(size=surface.size)
-        rise = surface.value(roots + step, substitution) - surface.value(roots - step, substitution)
-        assert surface.slopes(roots, substitution) @ step == pytest.approx(rise / 2, rel=1e-5)
+        step = 1e-5 * rng.normal(size=exact.size)
+        rise = exact.value(sqrt_lengths + step, substitution) - exact.value(
+            sqrt_lengths - step, substitution
+        )
+        assert exact.slopes(sqrt_lengths, substitution) @ step == pytest.approx(rise / 2, rel=1e-5)

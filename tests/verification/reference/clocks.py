@@ -1,6 +1,6 @@
-"""The clocks. A branch's length is its `pace` × its duration ÷ the root's age.
+"""The clocks. A branch's length is its scaled rate × its duration ÷ the root's age.
 
-`paces` is [draw, branch], without the root. It is the root's height times the branch's
+`scaled_rates` is [draw, branch], without the root. It is the root's height times the branch's
 multiplier, or under `dpp` its category's value.
 """
 
@@ -21,7 +21,7 @@ def durations(model, draws):
 
 
 def branch_lengths(model, draws):
-    return draws.paces * durations(model, draws)
+    return draws.scaled_rates * durations(model, draws)
 
 
 def _step_variances(model, draws, spread):
@@ -34,11 +34,11 @@ def _step_variances(model, draws, spread):
 def draw(model, draws, uniform):
     count = len(model.branches)
     if model.clock == "dpp":
-        concentration, paces = dirichlet_process.draw(uniform, count, HEIGHT)
-        return Draws(concentration=concentration, paces=paces)
+        concentration, scaled_rates = dirichlet_process.draw(uniform, count, HEIGHT)
+        return Draws(concentration=concentration, scaled_rates=scaled_rates)
     height = HEIGHT.ppf(uniform())
     if model.clock == "strict":
-        return Draws(height=height, paces=np.repeat(height[:, None], count, axis=1))
+        return Draws(height=height, scaled_rates=np.repeat(height[:, None], count, axis=1))
     spread = SPREAD.ppf(uniform())
     variance = spread[:, None] ** 2
     if model.clock == "gamma":
@@ -51,17 +51,17 @@ def draw(model, draws, uniform):
         for branch in model.branches:
             if parent := model.parents[branch]:
                 multipliers[:, branch - 1] *= multipliers[:, parent - 1]
-    return Draws(height=height, spread=spread, paces=height[:, None] * multipliers)
+    return Draws(height=height, spread=spread, scaled_rates=height[:, None] * multipliers)
 
 
 def log_density(model, draws):
     """With respect to the height, the spread and the multipliers, or the categories' values."""
     if model.clock == "dpp":
-        return dirichlet_process.log_density(draws.concentration, draws.paces, HEIGHT)
+        return dirichlet_process.log_density(draws.concentration, draws.scaled_rates, HEIGHT)
     total = HEIGHT.logpdf(draws.height)
     if model.clock == "strict":
         return total
-    multipliers, variance = draws.paces / draws.height[:, None], draws.spread[:, None] ** 2
+    multipliers, variance = draws.scaled_rates / draws.height[:, None], draws.spread[:, None] ** 2
     if model.clock == "gamma":
         terms = stats.gamma.logpdf(multipliers, 1 / variance, scale=variance)
     else:

@@ -1,0 +1,76 @@
+"""A copy of many arrays and numbers, which compiled code can take and put back."""
+
+import ctypes
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+from numpy.typing import NDArray
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.struct import Struct, address_of, zeros
+
+
+def _copy_bytes(target: int, source: int, size: int) -> None:
+    ctypes.memmove(int(target), int(source), int(size))
+
+
+@type_callable(_copy_bytes)
+def _type_copy(context: Any) -> Any:
+    return lambda target, source, size: types.none
+
+
+@lower_builtin(_copy_bytes, types.int64, types.int64, types.int64)
+def _lower_copy(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    target, source = (builder.inttoptr(a, ir.IntType(8).as_pointer()) for a in arguments[:2])
+    cgutils.raw_memcpy(builder, target, source, arguments[2], 1)
+    return context.get_dummy_value()
+
+
+class Snapshot(Struct):
+    """The arrays lie end to end in the copy, in the order given."""
+
+    count: int
+    addresses: NDArray[np.int64]
+    sizes: NDArray[np.int64]  # in bytes
+    size: int
+    copy: NDArray[np.uint8]
+    copy_address: int
+
+    @jit
+    def write_to(self, address: int) -> None:
+        for index in range(self.count):
+            _copy_bytes(address, self.addresses[index], self.sizes[index])
+            address += self.sizes[index]
+
+    @jit
+    def take(self) -> None:
+        self.write_to(self.copy_address)
+
+    @jit
+    def put_back(self) -> None:
+        address = self.copy_address
+        for index in range(self.count):
+            _copy_bytes(self.addresses[index], address, self.sizes[index])
+            address += self.sizes[index]
+
+
+def snapshot_of(arrays: Iterable[NDArray[Any]]) -> Snapshot:
+    """The arrays are views of records' fields, which must not be given new arrays afterwards."""
+    kept = [array for array in arrays if array.size]
+    sizes = np.array([array.nbytes for array in kept], dtype=np.int64)
+    copy = zeros(int(sizes.sum()), np.uint8)
+    snapshot = Snapshot(
+        count=len(kept),
+        addresses=np.array([address_of(array) for array in kept], dtype=np.int64),
+        sizes=sizes,
+        size=len(copy),
+        copy=copy,
+        copy_address=address_of(copy),
+    )
+    vars(snapshot)["arrays"] = kept  # so that their memory outlives it
+    return snapshot

@@ -1,0 +1,182 @@
+"""A run's whole state in one file: NumPy arrays and a JSON header in a zip archive, no pickle.
+
+| arrays                                | content                                                 |
+|---------------------------------------|---------------------------------------------------------|
+| `chainK.state.COMPONENT.FIELD`        | each `State` field                                      |
+| `chainK.random`                       | the random number generator                             |
+| `sampled.COMPONENT.COLUMN`            | the draws, as [chain, draw, entry]                      |
+| `rough_lengthsLABEL`                  | what each clock's moves were built from                 |
+| `tuned.…`                             | step sizes, surrogates, `Derived` fields, warm-up draws |
+
+The last row can be made again. If any of it is missing or no longer fits the sampler, the run warms
+up again from the stored states, and keeps its draws. So a new move needs no new format. A change
+to any other row needs a new `FORMAT_VERSION`, and a function in `_MIGRATIONS`.
+"""
+
+import json
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fbdinfer._atomic import replacing
+from fbdinfer._errors import InputError
+from fbdinfer._jit.struct import leaves, view
+from fbdinfer.mcmc.checkpoint import format_1
+from fbdinfer.mcmc.checkpoint.analysis_identity import differences, identity
+from fbdinfer.mcmc.checkpoint.format_1 import Arrays, Header
+from fbdinfer.mcmc.draws import DrawTable, Position
+from fbdinfer.mcmc.stages import SAMPLE, ChainSet
+from fbdinfer.mcmc.surrogate.sequences import Sequences
+from fbdinfer.model.build import ModelBuilder
+
+__all__ = ["FORMAT_VERSION", "identity", "load", "save", "stored_seed"]
+
+FORMAT_VERSION = 2
+# Each turns a checkpoint of its format into one of the next.
+_MIGRATIONS: dict[int, Callable[[Header, Arrays], tuple[Header, Arrays]]] = {1: format_1.migrate}
+
+
+def _states(chains: ChainSet, mark: str, prefix: str = "") -> Arrays:
+    views: Arrays = {}
+    for index, chain in enumerate(chains.chains):
+        for name, component in chain.components.items():
+            views |= leaves(component, f"{prefix}chain{index}.{mark}.{name}.", (mark,))
+    return views
+
+
+def _essentials(chains: ChainSet) -> Arrays:
+    generators = (chain.compiled.random.words for chain in chains.chains)
+    return _states(chains, "state") | {f"chain{k}.random": g for k, g in enumerate(generators)}
+
+
+def _tuning(chains: ChainSet) -> Arrays:
+    views = _states(chains, "derived", "tuned.")
+    for label, sequences in chains.sequences.items():
+        views |= leaves(sequences.surrogate, f"tuned.surrogate{label}.")
+    for index, chain in enumerate(chains.chains):
+        views |= leaves(chain.compiled.tuning, f"tuned.chain{index}.")
+    return views
+
+
+def _schedule(chains: ChainSet) -> Arrays:
+    """What the step sizes belong to."""
+    chain = chains.chains[0]
+    entries = {n: view(chain.compiled.schedule, n) for n in ("moves", "targets")}
+    named = entries | {"names": np.array(chain.move_names)}
+    return {f"tuned.schedule.{name}": values for name, values in named.items()}
+
+
+def _columns(table: DrawTable, prefix: str) -> Arrays:
+    return {prefix + name: table.rows[..., place] for name, place in table.places.items()}
+
+
+def save(path: Path, described: Header, chains: ChainSet | None) -> None:
+    """Without chains, it records only which analysis has begun."""
+    header: Header = {"format_version": FORMAT_VERSION, "identity": described}
+    arrays: dict[str, Any] = {}
+    if chains:
+        header["sampled"] = asdict(chains.sampled.position)
+        arrays = _essentials(chains) | _columns(chains.sampled, "sampled.")
+        arrays |= {f"rough_lengths{k}": each.rough_lengths for k, each in chains.sequences.items()}
+    if chains and chains.is_tuned:
+        position = asdict(chains.current.position)
+        header["tuned"] = {"stage": chains.stage, "position": position, "refits": chains.refits}
+        arrays |= _tuning(chains) | _schedule(chains)
+        arrays |= {} if chains.stage == SAMPLE else _columns(chains.current, "tuned.warm_up.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        np.savez(file, header=np.array(json.dumps(header)), **arrays)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Header, Any]]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
+            header = json.loads(str(stored["header"]))
+            if header["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: a newer fbdinfer wrote this checkpoint. Upgrade to read it."
+                )
+            yield header, stored
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no checkpoint. Run without --resume.") from None
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path}: the checkpoint is damaged ({error}). Start again without --resume."
+        ) from None
+
+
+def stored_seed(path: Path) -> int:
+    with _opened(path) as (header, _):
+        return int(header["identity"]["--seed"])
+
+
+def load(path: Path, builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> ChainSet | None:
+    """None if the run had stopped before its chains began."""
+    with _opened(path) as (header, stored):
+        if changed := differences(header["identity"], builder.dataset, builder.settings):
+            raise InputError(
+                f"{path}: cannot resume, because this differs from the run that wrote it: "
+                f"{'; '.join(changed)}. Restore that, or start again without --resume."
+            )
+        arrays = dict(stored)
+        for version in range(header["format_version"], FORMAT_VERSION):
+            header, arrays = _MIGRATIONS[version](header, arrays)
+        if "sampled" not in header:
+            return None
+        for label, each in sequences.items():
+            like = each.rough_lengths
+            each.rough_lengths = _shaped(arrays, f"rough_lengths{label}", like.shape)
+        chains = ChainSet(builder, sequences)
+        _restore(_essentials(chains), arrays)
+        _restore_draws(chains.sampled, header["sampled"], arrays, "sampled.")
+        _restore_tuning(chains, header.get("tuned"), arrays)
+        return chains
+
+
+def _shaped(arrays: Arrays, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    if arrays[name].shape != shape:
+        raise ValueError(f"{name} has the shape {arrays[name].shape}, where {shape} is needed")
+    return arrays[name]
+
+
+def _restore(views: Arrays, arrays: Arrays) -> None:
+    for name, values in views.items():
+        values[:] = _shaped(arrays, name, values.shape)
+
+
+def _restore_draws(table: DrawTable, position: Header, arrays: Arrays, prefix: str) -> None:
+    table.position = Position(**position)
+    columns = [
+        _shaped(arrays, prefix + name, (len(table.chains), len(table), place.stop - place.start))
+        for name, place in table.places.items()
+    ]
+    table.rows = np.concatenate(columns, axis=2)
+
+
+def _restore_tuning(chains: ChainSet, tuned: Header | None, arrays: Arrays) -> None:
+    views = _tuning(chains)
+    if (
+        tuned
+        and all(name in arrays and arrays[name].shape == v.shape for name, v in views.items())
+        and all(np.array_equal(arrays.get(n, ()), v) for n, v in _schedule(chains).items())
+    ):
+        chains.begin(tuned["stage"])
+        chains.refits = tuned["refits"]
+        _restore(views, arrays)
+        if chains.stage != SAMPLE:
+            _restore_draws(chains.current, tuned["position"], arrays, "tuned.warm_up.")
+        return
+    chains.begin(SAMPLE)
+    chains.is_tuned = False
+    for chain in chains.chains:
+        for component in chain.components.values():
+            component.derive()

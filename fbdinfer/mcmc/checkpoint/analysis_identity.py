@@ -1,0 +1,58 @@
+"""All that must be the same for a stored run to go on.
+
+A setting or a field that a later release adds has a default, and the default is what earlier
+releases did. So it is recorded only when it has another value, and its absence means that default.
+"""
+
+import hashlib
+import json
+from dataclasses import MISSING, fields, is_dataclass
+from typing import Any
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc.surrogate.sequences import sequence_digest
+
+_NO_EFFECT_ON_DRAWS = ("ess", "max_time", "max_iterations", "threads", "time_unit")
+_FIRST_FOSSIL_FIELDS = ("name", "min_age", "max_age", "node", "placement")
+_FIRST_CALIBRATION_FIELDS = ("name", "node", "min_age", "max_age", "rate")
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's own types. A dataclass leaves out each field that has its default."""
+    if is_dataclass(value):
+        pairs = ((field, getattr(value, field.name)) for field in fields(value) if field.compare)
+        return {f.name: _plain(v) for f, v in pairs if f.default is MISSING or v != f.default}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return json.loads(json.dumps(value, default=float))
+
+
+def _row(row: Any, first_fields: tuple[str, ...]) -> list[Any]:
+    later = {name: value for name, value in _plain(row).items() if name not in first_fields}
+    return [getattr(row, name) for name in first_fields] + ([later] if later else [])
+
+
+def _digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, default=float).encode()).hexdigest()
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    names = (field.name for field in fields(settings) if field.name not in _NO_EFFECT_ON_DRAWS)
+    return {f"--{name.replace('_', '-')}": _plain(getattr(settings, name)) for name in names}
+
+
+def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
+    """Each part under the name that a message gives it."""
+    fossils = (_row(fossil, _FIRST_FOSSIL_FIELDS) for fossil in dataset.fossils)
+    calibrations = (_row(each, _FIRST_CALIBRATION_FIELDS) for each in dataset.calibrations)
+    return {
+        "the tree": _digest(dataset.tree.tips, dataset.tree.children.tolist()),
+        "the alignment or its partitions": sequence_digest(dataset.tree, dataset.partitions),
+        "the fossils": _digest(*fossils, *calibrations),
+    } | _options(settings)
+
+
+def differences(stored: dict[str, Any], dataset: Dataset, settings: Settings) -> list[str]:
+    then, now = _options(Settings()) | stored, identity(dataset, settings)
+    return [name for name in now | then if now.get(name) != then.get(name)]

@@ -1,0 +1,73 @@
+"""Format 1 had one record for the whole state, and one table of draws with unnamed columns.
+
+Its step sizes were not named after their moves, so they are left behind with its surrogate.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Header = dict[str, Any]
+Arrays = dict[str, NDArray[Any]]
+
+_FOSSIL_FIELDS = "ages", "attachment_ages", "kinds", "predecessor", "heir"
+_CATEGORY_FIELDS = "count", "category", "sizes", "concentration"
+_STATE = {
+    "process.tree.ages": "ages",
+    **{f"process.rates.{name}": name for name in ("diversification", "turnover", "sampling")},
+    **{f"process.fossils.{name}": f"fossils.{name}" for name in _FOSSIL_FIELDS},
+    **{f"hyperprior.categories.{n}": f"calibration_categories.{n}" for n in _CATEGORY_FIELDS},
+    "clock.rate": "clock_rate",
+    "clock.spread": "spread",
+    "clock.log_multipliers": "log_multipliers",
+    "clock.category_log_multipliers": "rate_categories.values",
+    **{f"clock.categories.{name}": f"rate_categories.{name}" for name in _CATEGORY_FIELDS},
+    "sequences.substitution": "substitution",
+}
+_SCALAR_COLUMNS = (
+    "chain.log_likelihood",
+    "chain.log_prior",
+    "process.diversification",
+    "process.turnover",
+    "process.sampling",
+    *("lambda", "mu", "psi"),  # these follow from the three above
+    "process.origin_age",
+    "clock.rate",
+    "clock.spread",
+    "clock.category_count",
+    "clock.concentration",
+    "hyperprior.category_count",
+)
+
+
+def _column_widths(header: Header, arrays: Arrays) -> dict[str, int]:
+    nodes, fossils = (len(arrays[f"chain0.state.{n}"]) for n in ("multipliers", "fossils.heir"))
+    return dict.fromkeys(_SCALAR_COLUMNS, 1) | {
+        "process.ages": nodes // 2,
+        "clock.multipliers": 0 if header["identity"]["--clock"] == "strict" else nodes,
+        "sequences.substitution": len(arrays["chain0.state.substitution"]),
+        "process.fossil_ages": fossils,
+        "process.attachment_ages": fossils,
+        "process.sampled_ancestor": fossils,
+    }
+
+
+def migrate(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
+    new_header = {"format_version": 2, "identity": header["identity"]}
+    if "position" not in header:
+        return new_header, {}
+    position, draws, widths = header["position"], arrays["draws"], _column_widths(header, arrays)
+    if draws.ndim != 3 or draws.shape[2] != sum(widths.values()):
+        raise ValueError(f"a draw must have {sum(widths.values())} columns")
+    new = {"rough_lengths": arrays["lengths"]}
+    for chain in (f"chain{index}" for index in range(len(draws))):
+        new[f"{chain}.random"] = arrays[f"{chain}.random.words"]
+        new |= {f"{chain}.state.{to}": arrays[f"{chain}.state.{old}"] for to, old in _STATE.items()}
+    if position["stage"] == "sample":
+        new_header["sampled"] = {name: position[name] for name in ("iteration", "goal", "thinning")}
+    else:  # format 1 sampled at least this much, and its draws of warm-up are no result
+        goal = int(np.ceil(max(1500 / len(draws), 50) * 16 / 15))
+        new_header["sampled"], draws = {"iteration": 0, "goal": goal, "thinning": 1}, draws[:, :0]
+    columns = np.split(draws, np.cumsum(list(widths.values()))[:-1], axis=2)
+    return new_header, new | {f"sampled.{n}": c for n, c in zip(widths, columns, strict=True)}

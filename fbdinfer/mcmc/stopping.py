@@ -1,0 +1,69 @@
+"""Whether the node ages have converged, and if not, how much further to run."""
+
+import math
+
+import numpy as np
+
+from fbdinfer._jit.struct import Floats
+from fbdinfer.mcmc import diagnostics
+from fbdinfer.mcmc.draws import DrawTable
+
+DISCARDED = 1 / 16  # of the draws, so that what is left of the start fades as a run grows
+# The shortest interval among few draws is too short, however independent they are.
+_FEWEST_DRAWS = 1500
+# Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
+_MANY_DRAWS, _DRAWS_PER_ESS = 4000, 3.0
+
+
+def first_goal(chains: int) -> int:
+    return math.ceil(max(_FEWEST_DRAWS / chains, 50) / (1 - DISCARDED))
+
+
+class StoppingRule:
+    """Every node age that is not given has the wanted ESS, and an R-hat within the limit."""
+
+    def __init__(self, table: DrawTable, wanted_ess: int) -> None:
+        self._table, self._wanted_ess = table, wanted_ess
+        self.least_ess = self.greatest_rhat = math.nan
+        self.iterations_needed = 0.0  # a forecast
+        self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, once converged
+
+    def _ages(self) -> tuple[Floats, list[int]]:
+        return self._table.chains[0].model.free_node_ages(self._table.after(DISCARDED))
+
+    def estimate_ess(self) -> None:
+        ages, _ = self._ages()
+        ages = ages[..., np.ptp(ages, axis=(0, 1)) > 0]
+        self.least_ess = float(diagnostics.quick_ess(np.log(ages)).min(initial=math.inf))
+        shortfall = 1.1 * self._wanted_ess / max(self.least_ess, 1.0)
+        self.iterations_needed = self._table.position.iteration * shortfall
+
+    def is_met(self) -> bool:
+        """The cheap forecasts go first."""
+        self.estimate_ess()
+        if self.least_ess < 0.95 * self._wanted_ess:
+            return False
+        ages, free = self._ages()
+        if np.any(np.ptp(ages[..., free], axis=(0, 1)) == 0):
+            return False
+        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages[..., free])).max(initial=1.0))
+        if self.greatest_rhat > diagnostics.RHAT_LIMIT:
+            return False
+        rhat = diagnostics.where_varying(diagnostics.rhat, ages)
+        self.greatest_rhat = float(rhat[free].max(initial=1.0))
+        if not self.greatest_rhat <= diagnostics.RHAT_LIMIT:
+            return False
+        ess = diagnostics.where_varying(diagnostics.bulk_ess, ages)
+        self.least_ess = float(ess[free].min(initial=math.inf))
+        if not self.least_ess >= self._wanted_ess:
+            return False
+        self.age_diagnostics = ess, rhat
+        return True
+
+    def set_next_goal(self) -> None:
+        position, chains = self._table.position, len(self._table.chains)
+        growth = float(np.clip(self.iterations_needed / position.iteration, 1.4, 3.0))
+        position.goal = math.ceil(position.iteration * growth)
+        most = max(_MANY_DRAWS, 100 * chains, _DRAWS_PER_ESS * growth * self.least_ess)
+        while chains * position.goal / position.thinning > most:
+            self._table.keep_every_other()

@@ -1,0 +1,13 @@
+"""The sequences' part in sampling.
+
+One exact likelihood costs as much as a hundred other moves, so moves on branch lengths are weighed
+by a cheap stand-in, the surrogate, and the exact likelihood then corrects many of them at once.
+
+| module                            | its job                                              |
+|-----------------------------------|------------------------------------------------------|
+| `density`                         | the surrogate                                        |
+| `exact_likelihood`, `fitting`     | the function that it stands in for, and the fit      |
+| `sequences`                       | those two for each clock, shared by the chains       |
+| `term`, `component`               | both as one chain uses them                          |
+| `excursion`, `substitution_moves` | the moves that need the exact likelihood             |
+"""

@@ -1,0 +1,41 @@
+"""Many moves under the surrogate, accepted or refused together by the exact likelihood."""
+
+import math
+
+from fbdinfer._jit import jit
+from fbdinfer.mcmc.acceptance import BY_SURROGATE
+from fbdinfer.mcmc.chain import CompiledChain
+from fbdinfer.mcmc.surrogate.density import expected_shift
+from fbdinfer.mcmc.walk import walk
+from fbdinfer.model.random import accepts
+
+
+@jit
+def excursion(chain: CompiledChain, steps: int) -> bool:
+    """Walk under prior × surrogate. The ratio for the whole way is w(new)/w(old), where
+    w = exact ÷ surrogate.
+
+    The substitution coordinates follow their regression on the lengths, with a Jacobian of 1.
+    """
+    chain.departure.take()
+    log_ratio = 0.0
+    for term in chain.acceptance.terms:
+        log_ratio += term.surrogate_density() - term.log_exact
+        for coordinate in range(term.surrogate.size):
+            term.departure_offsets[coordinate] = term.offsets[coordinate]
+
+    walk(chain, chain.schedule.changing_lengths, steps, BY_SURROGATE)
+
+    for term in chain.acceptance.terms:
+        log_ratio -= term.surrogate_density()
+        travelled = term.departure_offsets
+        for coordinate in range(term.surrogate.size):
+            travelled[coordinate] = term.offsets[coordinate] - travelled[coordinate]
+        for index in range(term.surrogate.substitution_size):
+            term.substitution[index] += expected_shift(term.surrogate, index, travelled)
+        term.log_exact = term.exact_density()
+        log_ratio += term.log_exact
+    if accepts(chain.random, log_ratio) if chain.tuning.corrected else log_ratio > -math.inf:
+        return True
+    chain.departure.put_back()
+    return False

@@ -1,0 +1,240 @@
+"""Fit the surrogate to the exact likelihood's derivatives."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fbdinfer._jit.lanes import WIDTH
+from fbdinfer._jit.struct import Floats, clone
+from fbdinfer.mcmc.surrogate.density import Surrogate
+from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
+from fbdinfer.model.substitution import PER_PARTITION
+
+_LARGEST_DENSE, _BLOCK_WIDTH = 1024, 256
+_SUBSTITUTION_STEP = 1e-3
+_LEAST_SUBSTITUTION_CURVATURE = 0.2  # the prior has about this much
+_LEAST_LENGTH_CURVATURE = 1.0
+# Of κ, in units of curvature × centre²; a Poisson count has 0.5. Below −1/8 the surrogate would
+# rise towards a length of 0, into a false peak that can trap a chain.
+_SKEW_LIMITS = (-0.1, 0.9)
+
+
+class _Expansion(NamedTuple):
+    """Derivatives of the log density; each curvature is minus a second derivative."""
+
+    slopes: Floats
+    curvature: list[Floats]  # the diagonal blocks
+    skew: Floats
+    substitution_slopes: Floats
+    substitution_curvature: Floats
+    cross_curvature: Floats  # [substitution coordinate, length]
+
+
+def _block_width(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH if size <= _LARGEST_DENSE else _BLOCK_WIDTH
+
+
+def _deviation(exact: ExactLikelihood) -> float:
+    """The standard error of a length's square root, were substitutions counted exactly."""
+    return 0.5 / np.sqrt(max(exact.sites, 1.0))
+
+
+def _is_short(exact: ExactLikelihood, sqrt_lengths: Floats) -> NDArray[np.bool_]:
+    """Whether a branch expects fewer than four substitutions."""
+    return sqrt_lengths < 4 * _deviation(exact)
+
+
+def _substitution_blocks(exact: ExactLikelihood, size: int) -> list[range]:
+    starts = [PER_PARTITION * index for index in range(len(exact.partitions) + 1)]
+    return [
+        range(*ends) for ends in zip(starts, [*starts[1:], size], strict=True) if ends[0] < size
+    ]
+
+
+def _positive_definite(matrix: Floats, least: float) -> Floats:
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
+
+
+def _short_branch_moments(
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats
+) -> tuple[Floats, Floats]:
+    """Where the mass lies along each branch whose best length is near 0, and how widely."""
+    unit = _deviation(exact)
+    means, deviations = np.zeros(exact.size), np.full(exact.size, unit)
+    grid = unit * np.arange(0.5, 9.0)
+    for short in np.flatnonzero(_is_short(exact, sqrt_lengths)):
+        moved, logs = sqrt_lengths.copy(), np.zeros(len(grid))
+        for index, value in enumerate(grid):
+            moved[short] = value
+            logs[index] = exact.value(moved, substitution)
+        weights = grid * np.exp(logs - logs.max())
+        means[short] = np.average(grid, weights=weights)
+        deviation = np.sqrt(np.average((grid - means[short]) ** 2, weights=weights))
+        deviations[short] = max(deviation, 0.5 * unit)
+    return means, deviations
+
+
+def _skew_slope(x: Floats) -> Floats:
+    """The derivative of the surrogate's skew term, for κ = 1."""
+    return x**2 * (9 + 4.5 * x) / (3 + 2.25 * x) ** 2
+
+
+def _length_derivatives(
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, deviations: Floats
+) -> tuple[Floats, list[Floats], Floats]:
+    """Match the gradient at the centre and about a standard error to either side along each length.
+
+    Beside a length of 0, the curvature at one point says little about the posterior's whole range.
+    One length of each block moves at a time; random signs keep the blocks' effects apart.
+    """
+    size, width = exact.size, _block_width(exact.size)
+    steps = np.minimum(1.5 * deviations, 0.8 * sqrt_lengths)
+    slopes = exact.slopes(sqrt_lengths, substitution)
+    signed = steps * np.random.default_rng(0).choice([-1.0, 1.0], size)
+    columns, bends = np.zeros((size, width)), np.zeros(size)
+    for column in range(min(width, size)):
+        shift = np.zeros(size)
+        shift[column::width] = signed[column::width]
+        up, down = (exact.slopes(sqrt_lengths + s, substitution) for s in (shift, -shift))
+        columns[:, column] = (down - up) / 2
+        bends[column::width] = (up + down - 2 * slopes)[column::width]
+    above, below = (
+        _skew_slope(steps / sqrt_lengths) / sqrt_lengths,
+        _skew_slope(-steps / sqrt_lengths) / sqrt_lengths,
+    )
+    skew = bends / (above + below)
+    from_skew = skew * (above - below) / (2 * steps)
+    parts = [slice(start, min(start + width, size)) for start in range(0, size, width)]
+    blocks = [columns[p, : p.stop - p.start] / signed[p] + np.diag(from_skew[p]) for p in parts]
+    return slopes, blocks, skew
+
+
+def _substitution_derivatives(
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Partitions meet only through their relative rates, whose effect goes through the lengths."""
+    size, step = len(substitution), _SUBSTITUTION_STEP
+    shifts = step * np.eye(size)
+    here = exact.value(sqrt_lengths, substitution)
+    ups, downs, cross = np.zeros(size), np.zeros(size), np.zeros((size, exact.size))
+    for index, shift in enumerate(shifts):
+        for values, sign in ((ups, 1), (downs, -1)):
+            cross[index] -= (
+                sign * exact.slopes(sqrt_lengths, substitution + sign * shift) / (2 * step)
+            )
+            values[index] = exact.value(sqrt_lengths, substitution + sign * shift)
+    curvature = np.diag((2 * here - ups - downs) / step**2)
+    blocks = _substitution_blocks(exact, size)
+    pairs = [pair for block in blocks for pair in combinations(block, 2)]
+    for i, j in pairs:
+        both = exact.value(sqrt_lengths, substitution + shifts[i] + shifts[j])
+        curvature[i, j] = curvature[j, i] = (ups[i] + ups[j] - both - here) / step**2
+    if len(blocks) > 1:
+        rates = blocks[-1]
+        weights = exact.patterns.site_fractions * np.exp(np.append(substitution[rates], 0.0))
+        log_rate_jacobian = np.eye(len(weights))[:, :-1] - weights[:-1] / weights.sum()
+        with_own_rate = cross[: rates.start] @ sqrt_lengths / 2
+        coupling = with_own_rate[:, None] * np.repeat(log_rate_jacobian, PER_PARTITION, axis=0)
+        curvature[: rates.start, rates.start :] = coupling
+        curvature[rates.start :, : rates.start] = coupling.T
+    return (ups - downs) / (2 * step), curvature, cross
+
+
+def _assemble(
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, at: _Expansion
+) -> Surrogate:
+    size, width = exact.size, _block_width(exact.size)
+    padded_size = -(-size // width) * width
+    precision = _positive_definite(at.substitution_curvature, _LEAST_SUBSTITUTION_CURVATURE)
+    regression = -np.linalg.solve(precision, at.cross_curvature)
+    curvature = np.zeros((size, width))
+    for start, block in zip(range(0, size, width), at.curvature, strict=True):
+        part = slice(start, start + len(block))
+        marginal = block + at.cross_curvature[:, part].T @ regression[:, part]
+        curvature[part, : len(block)] = _positive_definite(marginal, _LEAST_LENGTH_CURVATURE)
+    to_normals, from_normals = np.zeros((2, *precision.shape))
+    for indices in _substitution_blocks(exact, len(substitution)):
+        own = slice(indices.start, indices.stop)
+        from_normals[own, own] = np.linalg.inv(np.linalg.cholesky(precision[own, own])).T
+        to_normals[own] = from_normals[own, own].T @ precision[own]
+    own_curvature = curvature[np.arange(size), np.arange(size) % width]
+    padding = (0, padded_size - size)
+    surrogate = Surrogate(
+        size=size,
+        padded_size=padded_size,
+        block_width=width,
+        coordinate=exact.coordinate,
+        block_start=(np.arange(size) // width * width).astype(np.int32),
+        centre=sqrt_lengths,
+        linear=np.pad(at.slopes + regression.T @ at.substitution_slopes, padding),
+        curvature=curvature,
+        skew=np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * sqrt_lengths**2)),
+        skew_scale=1 / sqrt_lengths,
+        skew_cap=4 / np.sqrt(own_curvature) / sqrt_lengths,
+        substitution_size=len(substitution),
+        substitution_mean=substitution + np.linalg.solve(precision, at.substitution_slopes),
+        regression=np.pad(regression, [(0, 0), padding]),
+        to_normals=to_normals,
+        from_normals=from_normals,
+    )
+    return clone(surrogate)  # which aligns its arrays
+
+
+def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats) -> Surrogate:
+    means, deviations = _short_branch_moments(exact, sqrt_lengths, substitution)
+    sqrt_lengths = np.maximum(sqrt_lengths, means)
+    expansion = _Expansion(
+        *_length_derivatives(exact, sqrt_lengths, substitution, deviations),
+        *_substitution_derivatives(exact, sqrt_lengths, substitution),
+    )
+    return _assemble(exact, sqrt_lengths, substitution, expansion)
+
+
+def _surrogate_slopes(surrogate: Surrogate, sqrt_lengths: Floats) -> Floats:
+    """The gradient of log S."""
+    size, width = surrogate.size, surrogate.block_width
+    offsets = np.pad(sqrt_lengths - surrogate.centre, (0, surrogate.padded_size - size))
+    own_block = offsets.reshape(-1, width)[np.arange(size) // width]
+    pull = np.sum(surrogate.curvature.reshape(size, width) * own_block, axis=1)
+    x = offsets[:size] * surrogate.skew_scale
+    skew = np.where(x < surrogate.skew_cap, _skew_slope(x), 0.0)
+    return surrogate.linear[:size] - pull + surrogate.skew * surrogate.skew_scale * skew
+
+
+def tilt_surrogate(
+    exact: ExactLikelihood, surrogate: Surrogate, sqrt_lengths: Floats, substitution: Floats
+) -> Surrogate:
+    """Remove the gradient's median error over some draws, given as [draw, coordinate].
+
+    Each third derivative that the surrogate lacks is small, but over a posterior in many
+    dimensions they add up to a slope, which is most of its error. Short branches are left alone:
+    their gradients have heavy tails.
+    """
+    regression = surrogate.regression.reshape(surrogate.substitution_size, -1)[:, : surrogate.size]
+    errors = [
+        exact.slopes(*draw)
+        + exact.substitution_slopes(*draw) @ regression
+        - _surrogate_slopes(surrogate, draw[0])
+        for draw in zip(sqrt_lengths, substitution, strict=True)
+    ]
+    tilted = clone(surrogate)
+    tilt = np.median(errors, axis=0)
+    usable = np.isfinite(tilt) & ~_is_short(exact, surrogate.centre)
+    tilted.linear[: surrogate.size] += np.where(usable, tilt, 0.0)
+    return tilted
+
+
+def rough_surrogate(exact: ExactLikelihood) -> Surrogate:
+    """Independent Poisson counts at their parsimony values; it needs no likelihood."""
+    sqrt_lengths, substitution = exact.rough_point()
+    size, count, width = exact.size, len(substitution), _block_width(exact.size)
+    precision = _deviation(exact) ** -2
+    blocks = [precision * np.eye(min(width, size - start)) for start in range(0, size, width)]
+    flat = np.zeros(size)
+    expansion = _Expansion(
+        flat, blocks, flat, np.zeros(count), 100 * np.eye(count), np.zeros((count, size))
+    )
+    return _assemble(exact, sqrt_lengths, substitution, expansion)

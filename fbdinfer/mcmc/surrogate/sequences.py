@@ -1,0 +1,87 @@
+"""The sequences that one clock explains, with the surrogate that all chains use for them."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fbdinfer._dataset import Dataset, Partition, Tree
+from fbdinfer._jit.struct import Floats
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc.surrogate.density import Surrogate
+from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
+from fbdinfer.mcmc.surrogate.fitting import fit_surrogate, rough_surrogate, tilt_surrogate
+
+_TILT_DRAWS = 24
+
+# A study dates one alignment many times, and the fit at the mode depends on nothing else.
+_last_fit: dict[str, Surrogate] = {}
+
+
+def sequence_digest(tree: Tree, partitions: Sequence[Partition]) -> str:
+    """Checkpoints hold this, so it must stay the same for the same data."""
+    digest = hashlib.sha256(tree.children.astype("<i8").tobytes())
+    for partition in partitions:
+        digest.update(repr(partition.patterns.shape).encode())
+        digest.update(partition.patterns.tobytes() + partition.weights.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+class Sequences:
+    """`poll` is called often during a fit, and may raise to abandon it."""
+
+    def __init__(
+        self, tree: Tree, partitions: Sequence[Partition], poll: Callable[[], None] = lambda: None
+    ) -> None:
+        self.exact = ExactLikelihood(tree, partitions)
+        self.exact.poll = poll
+        self._surrogate: Surrogate | None = None
+        self._rough_lengths: Floats | None = None
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """Until there is a fit, one that needs no likelihood."""
+        if self._surrogate is None:
+            self._surrogate = rough_surrogate(self.exact)
+        return self._surrogate
+
+    @property
+    def rough_lengths(self) -> Floats:
+        """The starts and the moves are made from these, so they stay as they were first used."""
+        if self._rough_lengths is None:
+            self._rough_lengths = self.exact.lengths(self.surrogate.centre)
+        return self._rough_lengths
+
+    @rough_lengths.setter
+    def rough_lengths(self, lengths: Floats) -> None:
+        self._rough_lengths = lengths
+
+    def fit_at_mode(self) -> None:
+        key = sequence_digest(self.exact.tree, self.exact.partitions)
+        self._surrogate = _last_fit.get(key) or fit_surrogate(self.exact, *self.exact.mode())
+        _last_fit.clear()
+        _last_fit[key] = self._surrogate
+
+    def tilt(self, lengths: Floats, substitution: Floats) -> None:
+        """Match the exact gradient at these draws, each [draw, branch or coordinate]."""
+        chosen = np.linspace(0, len(lengths) - 1, _TILT_DRAWS).astype(int)
+        at = np.sqrt([self._unrooted(each) for each in lengths[chosen]]), substitution[chosen]
+        self._surrogate = tilt_surrogate(self.exact, self.surrogate, *at)
+
+    def refit_if_far(self, lengths: Floats, substitution: Floats) -> bool:
+        """Fit again at the mean of these draws, if that is a standard error from the centre."""
+        sqrt_lengths = np.sqrt(self._unrooted(lengths.mean(axis=0)))
+        if 4 * self.exact.sites * np.mean((sqrt_lengths - self.surrogate.centre) ** 2) < 1.0:
+            return False
+        self._surrogate = fit_surrogate(self.exact, sqrt_lengths, substitution.mean(axis=0))
+        return True
+
+    def _unrooted(self, lengths: Floats) -> Floats:
+        return np.asarray(np.bincount(self.exact.coordinate[1:], lengths[1:]), dtype=float)
+
+
+def sequences_by_clock(
+    dataset: Dataset, settings: Settings, poll: Callable[[], None] = lambda: None
+) -> dict[str, Sequences]:
+    """By the clocks' labels, which are empty or in square brackets."""
+    return {"": Sequences(dataset.tree, dataset.partitions, poll)} if dataset.partitions else {}

@@ -1,0 +1,48 @@
+"""Try one move after another, and in warm-up adapt their step sizes."""
+
+import math
+
+from fbdinfer._jit import jit
+from fbdinfer.mcmc.acceptance import WRONG_EFFECT
+from fbdinfer.mcmc.chain import CompiledChain, Cycle
+from fbdinfer.model.random import index_below, uniform
+
+_MOVE_ACCEPTANCE = 0.3
+_LARGEST_STEP, _SMALLEST_STEP = 8.0, 1e-8
+
+
+@jit
+def adapted(value: float, accepted: bool, goal: float, tries: float) -> float:
+    """A step size, nudged so that the share of accepted tries approaches the goal."""
+    return value * math.exp((int(accepted) - goal) / math.sqrt(1.0 + 0.5 * tries))
+
+
+@jit
+def walk(chain: CompiledChain, cycle: Cycle, steps: int, mode: int) -> None:
+    """Take consecutive entries from a random start, in a random direction.
+
+    A sequence and its reverse are equally likely, so the walk is reversible, as a random scan is,
+    and yet it neglects no entry. `mode` is one of those in `acceptance.py`.
+    """
+    if cycle.size == 0:
+        return
+    schedule, tuning = chain.schedule, chain.tuning
+    chain.acceptance.mode = mode
+    position = index_below(chain.random, cycle.size)
+    forward = 1 if uniform(chain.random) < 0.5 else cycle.size - 1
+    for _ in range(steps):
+        entry = cycle.entries[position]
+        step = tuning.step_sizes[entry]
+        accepted = chain.moves[schedule.moves[entry]].attempt(schedule.targets[entry], step)
+        if tuning.adapting:
+            if step > 0.0:
+                step = adapted(step, accepted, _MOVE_ACCEPTANCE, tuning.tries[entry])
+                tuning.step_sizes[entry] = min(max(step, _SMALLEST_STEP), _LARGEST_STEP)
+            tuning.tries[entry] += 1.0
+            tuning.acceptances[entry] += int(accepted)
+        position += forward
+        if position >= cycle.size:
+            position -= cycle.size
+    for lengths in chain.acceptance.lengths:
+        if lengths.proposed_count > 0:
+            raise RuntimeError(WRONG_EFFECT)

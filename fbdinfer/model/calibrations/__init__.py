@@ -1,0 +1,1 @@
+"""Densities on the ages of calibrated nodes, which multiply the tree prior."""

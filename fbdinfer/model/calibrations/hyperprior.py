@@ -1,0 +1,127 @@
+"""Exponential calibrations whose rates follow a Dirichlet process (Heath 2012).
+
+The rates are integrated out. With an exponential base distribution of rate β, a category of n
+nodes that together exceed their minimum ages by S has the density β·n! / (β + S)^(n + 1).
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fbdinfer._dataset import Calibration
+from fbdinfer._jit import jit
+from fbdinfer._jit.snapshot import Snapshot, snapshot_of
+from fbdinfer._jit.struct import Floats, Ints, State, changing_leaves, view
+from fbdinfer.model.calibrations.densities import calibrations_by_group
+from fbdinfer.model.component import AgeDependent, Effect, Proposal, move
+from fbdinfer.model.dirichlet_process import Categories, one_category
+from fbdinfer.model.node_groups import Lists
+from fbdinfer.model.random import Random, accepts
+from fbdinfer.model.tree import DatedTree
+
+_BASE_RATE_PER_AGE = 0.07  # DPPDiv's: β is this times the oldest calibration's minimum age
+
+
+class Hyperprior(AgeDependent):
+    tree: DatedTree
+    random: Random
+    nodes: Ints
+    min_ages: Floats
+    by_group: Lists
+    base_rate: float
+    log_factorials: Floats
+    categories: State[Categories]
+    old_categories: Snapshot
+    excess_sums: Floats  # S, for each category
+    category_count: float = 0.0  # for the trace
+
+    @jit
+    def log_ages_density(self, ages: Floats) -> float:
+        categories, sums = self.categories, self.excess_sums
+        for category in range(categories.count):
+            sums[category] = 0.0
+        for item in range(categories.items):
+            excess = ages[self.nodes[item]] - self.min_ages[item]
+            if excess < 0.0:
+                return -math.inf
+            sums[categories.category[item]] += excess
+        result = categories.count * math.log(self.base_rate)
+        for category in range(categories.count):
+            size = categories.sizes[category]
+            result += self.log_factorials[size]
+            result -= (size + 1) * math.log(self.base_rate + sums[category])
+        return result
+
+    @jit
+    def log_density(self) -> float:
+        return self.categories.log_density() + self.log_ages_density(self.tree.ages)
+
+    @jit
+    def follow_ages(self, group: int) -> float:
+        if self.by_group.starts[group] == self.by_group.starts[group + 1]:
+            return 0.0
+        self.tree.swap_old_and_new_ages(group)
+        before = self.log_ages_density(self.tree.ages)
+        self.tree.swap_old_and_new_ages(group)
+        return self.log_ages_density(self.tree.ages) - before
+
+    @jit
+    def follow_time_scale(self, factor: float) -> float:
+        return self.log_ages_density(self.tree.ages) - self.log_ages_density(self.tree.old_ages)
+
+    @jit
+    def finish_iteration(self) -> None:
+        self.category_count = self.categories.count
+
+    def proposals(self) -> Iterator[Proposal]:
+        if len(self.nodes):
+            yield Proposal(scale_calibration_concentration)
+        for item, node in enumerate(self.nodes.tolist()):
+            yield Proposal(reassign_calibration, item, node)
+
+    def columns(self) -> dict[str, Floats]:
+        return {"category_count": view(self, "category_count")}
+
+    def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
+        return {"calibration_categories": draws["category_count"][..., 0]}
+
+
+@move(Effect.KEEPS_LIKELIHOOD, first_step=0.0)
+def reassign_calibration(hyperprior: Hyperprior, item: int, step: float) -> bool:
+    """Propose a category from the prior, which the Hastings ratio cancels."""
+    categories, ages = hyperprior.categories, hyperprior.tree.ages
+    category = categories.draw_category(item, hyperprior.random)
+    if category == categories.category[item]:
+        return True
+    before = hyperprior.log_ages_density(ages)
+    hyperprior.old_categories.take()
+    categories.reassign(item, category)
+    if accepts(hyperprior.random, hyperprior.log_ages_density(ages) - before):
+        return True
+    hyperprior.old_categories.put_back()
+    return False
+
+
+@move(Effect.KEEPS_LIKELIHOOD)
+def scale_calibration_concentration(hyperprior: Hyperprior, target: int, step: float) -> bool:
+    """Multiply the concentration by c. Hastings ratio: c."""
+    return hyperprior.categories.scale_concentration(hyperprior.random, step)
+
+
+def build_hyperprior(
+    tree: DatedTree, calibrations: Sequence[Calibration], oldest_age: float, random: Random
+) -> Hyperprior:
+    nodes, categories = [c.node for c in calibrations], one_category(len(calibrations))
+    return Hyperprior(
+        tree=tree,
+        random=random,
+        nodes=np.array(nodes, dtype=np.int32),
+        min_ages=np.array([calibration.min_age for calibration in calibrations]),
+        by_group=calibrations_by_group(tree, nodes),
+        base_rate=_BASE_RATE_PER_AGE * oldest_age,
+        log_factorials=np.array([math.lgamma(size + 1) for size in range(len(nodes) + 1)]),
+        categories=categories,
+        old_categories=snapshot_of(changing_leaves(categories).values()),
+        excess_sums=np.zeros(len(nodes) + 1),
+    )

@@ -1,0 +1,149 @@
+"""What all clocks share. A branch's length is the clock rate × its multiplier × its duration.
+
+The root's height, which is the clock rate × the root's age, has a Gamma(2, 4) prior. Densities are
+those of the logs of the rates, so a move that shifts a log has a Hastings ratio of 1.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from fbdinfer._jit import jit, virtual
+from fbdinfer._jit.struct import Derived, Floats, State, view
+from fbdinfer.model.component import ONCE_PER_SWEEP, AgeDependent, Decide, Effect, Proposal, move
+from fbdinfer.model.random import Random, symmetric_step
+from fbdinfer.model.tree import BranchLengths, DatedTree
+
+HEIGHT_RATE = 4.0
+
+
+@jit
+def log_height_density(height: float) -> float:
+    return 2.0 * math.log(HEIGHT_RATE * height) - HEIGHT_RATE * height
+
+
+class Clock(AgeDependent):
+    """As it stands, a strict clock."""
+
+    description: ClassVar[str]  # for the methods paragraph
+    can_hold_lengths: ClassVar[bool] = False  # whether it has `hold_lengths`
+
+    tree: DatedTree
+    random: Random
+    decide: Decide
+    rough_lengths: Floats  # what the sequences suggest, for starting values and step sizes
+    rough_height: float
+    sites: float
+    lengths: State[BranchLengths]
+    rate: State[float] = 1.0
+    multipliers: Derived[Floats]
+
+    @classmethod
+    def build(cls, **shared: Any) -> Self:
+        """From the fields that all clocks have, but for `multipliers`."""
+        tree = shared["tree"]
+        return cls(multipliers=np.ones(tree.node_count), **shared, **cls.own_fields(tree))
+
+    @classmethod
+    def own_fields(cls, tree: DatedTree) -> dict[str, Any]:
+        return {}
+
+    @virtual
+    def log_rate_density(self, root_age: float) -> float:
+        """The part of the prior that holds the clock rate."""
+        return log_height_density(self.rate * root_age)
+
+    @virtual
+    def hold_lengths(self, group: int) -> float:
+        """In place of `follow_ages`: change the multipliers so that no length changes."""
+        raise NotImplementedError
+
+    @virtual
+    def undo_hold_lengths(self, group: int) -> None:
+        raise NotImplementedError
+
+    @virtual
+    def rate_spread(self) -> float:
+        """About how far a log multiplier can move."""
+        return 0.0
+
+    @jit
+    def branch_length(self, branch: int) -> float:
+        return self.rate * self.multipliers[branch] * self.tree.duration(branch)
+
+    @jit
+    def propose_length(self, branch: int) -> None:
+        self.lengths.propose(branch, self.branch_length(branch))
+
+    @jit
+    def propose_all_lengths(self) -> None:
+        for branch in range(1, self.tree.node_count):
+            self.propose_length(branch)
+
+    @jit
+    def derive_lengths(self) -> None:
+        for branch in range(1, self.tree.node_count):
+            self.lengths.values[branch] = self.branch_length(branch)
+
+    @jit
+    def log_root_age_ratio(self, group: int) -> float:
+        tree = self.tree
+        if not tree.holds_root(group):
+            return 0.0
+        return self.log_rate_density(tree.ages[0]) - self.log_rate_density(tree.old_ages[0])
+
+    @jit
+    def propose_group_lengths(self, group: int) -> None:
+        branches = self.tree.groups.branches
+        for index in range(branches.starts[group], branches.starts[group + 1]):
+            self.propose_length(branches.items[index])
+
+    @jit
+    def derive(self) -> None:
+        self.derive_lengths()
+
+    @jit
+    def log_density(self) -> float:
+        return self.log_rate_density(self.tree.ages[0])
+
+    @jit
+    def follow_ages(self, group: int) -> float:
+        self.propose_group_lengths(group)
+        return self.log_root_age_ratio(group)
+
+    @jit
+    def follow_time_scale(self, factor: float) -> float:
+        self.rate /= factor
+        return 0.0
+
+    def choose_start(self, rng: np.random.Generator) -> None:
+        self.rate = self.rough_height / self.tree.ages[0]
+
+    def proposals(self) -> Iterator[Proposal]:
+        yield Proposal(scale_clock_rate, node=ONCE_PER_SWEEP)
+
+    def columns(self) -> dict[str, Floats]:
+        return {"rate": view(self, "rate")}
+
+    def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
+        rate = draws["rate"][..., 0]
+        return {"clock_rate": rate, "root_height": rate * ages[..., 0]}
+
+    def branch_rates(self, draws: Mapping[str, Floats]) -> Floats:
+        """[chain, draw, node]: substitutions per site and unit of time."""
+        return draws["rate"] * draws.get("multipliers", np.ones(self.tree.node_count))
+
+
+@move(Effect.CHANGES_LENGTHS)
+def scale_clock_rate(clock: Clock, target: int, step: float) -> bool:
+    """Shift the log of the clock rate, which scales every branch length. Hastings ratio: 1."""
+    root_age = clock.tree.ages[0]
+    old, before = clock.rate, clock.log_rate_density(root_age)
+    clock.rate *= math.exp(step * symmetric_step(clock.random))
+    clock.propose_all_lengths()
+    if clock.decide(clock.log_rate_density(root_age) - before, 1.0):
+        return True
+    clock.rate = old
+    return False

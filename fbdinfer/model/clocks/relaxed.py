@@ -1,0 +1,228 @@
+"""Clocks with a multiplier of mean 1 on each branch, and a spread that is Exponential(rate 3)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.snapshot import Snapshot, snapshot_of
+from fbdinfer._jit.struct import Floats, State, changing_leaves, view
+from fbdinfer.model.clocks.clock import Clock
+from fbdinfer.model.component import ONCE_PER_SWEEP, Effect, Proposal, move
+from fbdinfer.model.random import accepts, symmetric_step
+from fbdinfer.model.tree import DatedTree
+
+_SPREAD_RATE = 3.0
+
+
+class RelaxedClock(Clock):
+    """A subclass gives `log_branch_density` and `log_branch_constant`, as `@jit` methods.
+
+    If the multipliers are not independent, it also replaces `log_density_near_branch` and
+    `log_density_near_group`.
+    """
+
+    can_hold_lengths = True
+
+    spread: State[float] = 0.2
+    log_multipliers: State[Floats]
+    old_multipliers: Floats
+    old_log_multipliers: Floats
+    old_state: Snapshot
+
+    @classmethod
+    def build(cls, **shared: Any) -> Self:
+        clock = super().build(old_state=snapshot_of(()), **shared)
+        clock.old_state = snapshot_of(changing_leaves(clock).values())
+        return clock
+
+    @classmethod
+    def own_fields(cls, tree: DatedTree) -> dict[str, Any]:
+        names = "log_multipliers", "old_multipliers", "old_log_multipliers"
+        return {name: np.zeros(tree.node_count) for name in names}
+
+    def log_branch_density(self, branch: int) -> float:
+        """The part of a log multiplier's density that depends on more than the spread."""
+        raise NotImplementedError
+
+    def log_branch_constant(self) -> float:
+        """The rest of it."""
+        raise NotImplementedError
+
+    @jit
+    def log_density_near_branch(self, branch: int) -> float:
+        """The terms that hold this branch's multiplier."""
+        return self.log_branch_density(branch)
+
+    @jit
+    def log_density_near_group(self, group: int) -> float:
+        """The terms that hold the group's ages, or the multipliers of its branches."""
+        branches, result = self.tree.groups.branches, 0.0
+        for index in range(branches.starts[group], branches.starts[group + 1]):
+            result += self.log_branch_density(branches.items[index])
+        return result
+
+    @jit
+    def log_density_near_group_before(self, group: int) -> float:
+        """The same at the group's old ages."""
+        return self.log_density_near_group(group)
+
+    @jit
+    def log_multipliers_density(self) -> float:
+        """Of all the log multipliers and the log spread."""
+        result = math.log(self.spread) - _SPREAD_RATE * self.spread
+        result += (self.tree.node_count - 1) * self.log_branch_constant()
+        for branch in range(1, self.tree.node_count):
+            result += self.log_branch_density(branch)
+        return result
+
+    @jit
+    def set_multiplier(self, branch: int, log_multiplier: float) -> None:
+        self.log_multipliers[branch] = log_multiplier
+        self.multipliers[branch] = math.exp(log_multiplier)
+
+    @jit
+    def derive(self) -> None:
+        for branch in range(self.tree.node_count):
+            self.set_multiplier(branch, self.log_multipliers[branch])
+        self.derive_lengths()
+
+    @jit
+    def log_density(self) -> float:
+        return self.log_rate_density(self.tree.ages[0]) + self.log_multipliers_density()
+
+    @jit
+    def hold_lengths(self, group: int) -> float:
+        branches, before = self.tree.groups.branches, self.log_density_near_group_before(group)
+        for index in range(branches.starts[group], branches.starts[group + 1]):
+            branch = branches.items[index]
+            self.old_multipliers[branch] = self.multipliers[branch]
+            self.old_log_multipliers[branch] = self.log_multipliers[branch]
+            multiplier = self.lengths.values[branch] / (self.rate * self.tree.duration(branch))
+            self.multipliers[branch] = multiplier
+            self.log_multipliers[branch] = math.log(multiplier)
+        return self.log_density_near_group(group) - before + self.log_root_age_ratio(group)
+
+    @jit
+    def undo_hold_lengths(self, group: int) -> None:
+        branches = self.tree.groups.branches
+        for index in range(branches.starts[group], branches.starts[group + 1]):
+            branch = branches.items[index]
+            self.multipliers[branch] = self.old_multipliers[branch]
+            self.log_multipliers[branch] = self.old_log_multipliers[branch]
+
+    @jit
+    def rate_spread(self) -> float:
+        return self.spread
+
+    def choose_start(self, rng: np.random.Generator) -> None:
+        super().choose_start(rng)
+        self.spread = rng.uniform(0.1, 0.5)
+        tree, branches = self.tree, np.arange(1, self.tree.node_count)
+        durations = tree.ages[tree.parents[branches]] - tree.ages[branches]
+        needed = self.rough_lengths[1:] / (self.rate * durations)
+        self.log_multipliers[1:] = np.log(np.clip(needed, 0.5, 2.0))
+
+    def proposals(self) -> Iterator[Proposal]:
+        yield from super().proposals()
+        yield Proposal(scale_spread_with_multipliers, node=ONCE_PER_SWEEP)
+        yield from map(Proposal, (scale_clock_rate_at_fixed_lengths, scale_spread, slide_root))
+        for branch, parent in enumerate(self.tree.parents[1:-1].tolist(), 1):
+            yield Proposal(shift_multiplier, branch, parent)
+
+    def columns(self) -> dict[str, Floats]:
+        return super().columns() | {name: view(self, name) for name in ("spread", "multipliers")}
+
+    def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
+        return super().parameters(draws, ages) | {"clock_spread": draws["spread"][..., 0]}
+
+
+@move(Effect.CHANGES_LENGTHS, first_step=2.0)
+def shift_multiplier(clock: RelaxedClock, branch: int, step: float) -> bool:
+    """Shift one log multiplier, by a step that suits the present spread. Hastings ratio: 1."""
+    old, old_multiplier = clock.log_multipliers[branch], clock.multipliers[branch]
+    before = clock.log_density_near_branch(branch)
+    precision = 1.0 / (clock.spread * clock.spread) + clock.rough_lengths[branch] * clock.sites
+    clock.set_multiplier(branch, old + step * symmetric_step(clock.random) / math.sqrt(precision))
+    clock.propose_length(branch)
+    if clock.decide(clock.log_density_near_branch(branch) - before, 1.0):
+        return True
+    clock.log_multipliers[branch], clock.multipliers[branch] = old, old_multiplier
+    return False
+
+
+@move(Effect.KEEPS_LIKELIHOOD)
+def scale_clock_rate_at_fixed_lengths(clock: RelaxedClock, target: int, step: float) -> bool:
+    """Scale the clock rate one way and all multipliers the other. Hastings ratio: 1."""
+    before = clock.log_density()
+    clock.old_state.take()
+    shift = step * clock.spread * symmetric_step(clock.random)
+    factor = math.exp(shift)
+    clock.rate /= factor
+    for branch in range(1, clock.tree.node_count):
+        clock.log_multipliers[branch] += shift
+        clock.multipliers[branch] *= factor
+    if accepts(clock.random, clock.log_density() - before):
+        return True
+    clock.old_state.put_back()
+    return False
+
+
+@move(Effect.KEEPS_LIKELIHOOD)
+def scale_spread(clock: RelaxedClock, target: int, step: float) -> bool:
+    """Shift the log spread alone. Hastings ratio: 1.
+
+    This mixes well when the sequences fix the multipliers.
+    """
+    old, before = clock.spread, clock.log_multipliers_density()
+    clock.spread *= math.exp(step * symmetric_step(clock.random))
+    if accepts(clock.random, clock.log_multipliers_density() - before):
+        return True
+    clock.spread = old
+    return False
+
+
+@move(Effect.CHANGES_LENGTHS)
+def scale_spread_with_multipliers(clock: RelaxedClock, target: int, step: float) -> bool:
+    """Multiply the spread and all B log multipliers by c. Hastings ratio: c^B.
+
+    This mixes well when the spread is small.
+    """
+    before = clock.log_multipliers_density()
+    clock.old_state.take()
+    log_factor = step * symmetric_step(clock.random)
+    factor = math.exp(log_factor)
+    clock.spread *= factor
+    for branch in range(1, clock.tree.node_count):
+        clock.set_multiplier(branch, factor * clock.log_multipliers[branch])
+    jacobian = (clock.tree.node_count - 1) * log_factor
+    clock.propose_all_lengths()
+    if clock.decide(clock.log_multipliers_density() - before + jacobian, 1.0):
+        return True
+    clock.old_state.put_back()
+    return False
+
+
+@move(Effect.KEEPS_LIKELIHOOD)
+def slide_root(clock: RelaxedClock, target: int, step: float) -> bool:
+    """Shift the log ratio of the root's two branch lengths. Hastings ratio: 1.
+
+    The likelihood sees only their sum, which stays.
+    """
+    left, right, lengths = clock.tree.left[0], clock.tree.right[0], clock.lengths.values
+    old_left, old_right = clock.log_multipliers[left], clock.log_multipliers[right]
+    before = clock.log_density_near_branch(left) + clock.log_density_near_branch(right)
+    shift = step * clock.spread * symmetric_step(clock.random)
+    grown, other = lengths[left] * math.exp(shift), lengths[right]
+    shrink = (lengths[left] + other) / (grown + other)
+    clock.set_multiplier(left, old_left + shift + math.log(shrink))
+    clock.set_multiplier(right, old_right + math.log(shrink))
+    after = clock.log_density_near_branch(left) + clock.log_density_near_branch(right)
+    if accepts(clock.random, after - before):
+        lengths[left], lengths[right] = grown * shrink, other * shrink
+        return True
+    clock.set_multiplier(left, old_left)
+    clock.set_multiplier(right, old_right)
+    return False

@@ -1,0 +1,131 @@
+"""Where each fossil may join the tree, and where it does now.
+
+A fossil is an ancestor on a lineage, the tip of a side branch, or the heir that continues an older
+fossil's side branch. The lineage that it adds is its ghost. It can join, or "sees", the living
+branches of its region and the ghosts of some other fossils; docs/model.md says which.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fbdinfer._dataset import Fossil, Tree
+from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import padded
+from fbdinfer._jit.struct import Derived, Floats, Ints, State, Struct
+from fbdinfer.model.process.regions import order_fossils
+from fbdinfer.model.tree import DatedTree, parents_with_origin
+from fbdinfer.model.tree_priors import TreePrior
+
+ANCESTOR, TIP, HEIR = 0.0, 1.0, 2.0
+NOBODY = -1
+UNCOUNTED = -1.0
+
+
+class Fossils(Struct):
+    """Fossils are in the order of `order_fossils`.
+
+    The living branches of a region that span an age are counted from the nodes older than that age:
+    one for `top_node`, one for each node from `node_start` to `node_stop`, and minus one for each
+    of `left_bottom` and `right_bottom`, which are tips where the region reaches the present.
+    Arrays that vector code scans are padded, and hold even their whole numbers as floats.
+    """
+
+    tree: DatedTree
+    has_ancestors: bool
+    counts_ancestors: bool  # γ enters an ancestor's factor too, and not only a tip's
+    has_heirs: bool
+    count: int
+    rows: Ints  # each one's place in the user's table
+    min_ages: Floats
+    max_ages: Floats
+    top_node: Floats
+    node_start: Floats
+    node_stop: Floats
+    left_bottom: Floats
+    right_bottom: Floats
+    seen_start: Floats  # the fossils whose ghosts each one sees
+    seen_stop: Floats
+    seen_by_start: Ints  # bounds on the fossils that see each one's ghost
+    seen_by_stop: Ints
+    predecessor_stop: Ints  # no seen fossil from here on can be the older
+
+    ages: State[Floats]
+    attachment_ages: State[Floats]  # the ghost spans from `ages` to here
+    kinds: State[Floats]
+    predecessor: State[Ints]  # of an heir
+    heir: State[Ints]
+    counted_at: Derived[Floats]  # the age at which γ enters the density, or UNCOUNTED
+    lineages: Derived[Floats]  # γ, or 1 if it does not enter
+    new_lineages: Floats  # γ after a move of nodes that is yet to be decided
+
+    @jit
+    def oldest_attachment(self, fossil: int) -> float:
+        return self.tree.ages[int(self.top_node[fossil])]
+
+
+def has_origin(fossils: tuple[Fossil, ...]) -> bool:
+    """Whether some fossil may lie on the root's stem, so that the stem form (Eq. 2) applies."""
+    return any(f.node == 0 and f.placement in ("stem", "total") for f in fossils)
+
+
+def build_fossils(
+    topology: Tree, tree: DatedTree, table: tuple[Fossil, ...], prior: TreePrior
+) -> Fossils:
+    known, count = _known_fields(topology, table, prior.as_typeset), len(table)
+    return Fossils(
+        tree=tree,
+        has_ancestors=not prior.sampling_kills,
+        counts_ancestors=not prior.as_typeset,
+        has_heirs=not (prior.as_typeset or prior.sampling_kills),
+        count=count,
+        **known,
+        ages=padded(known["min_ages"]),
+        attachment_ages=padded(known["min_ages"]),
+        kinds=padded(np.full(count, ANCESTOR), ANCESTOR),
+        predecessor=np.full(count, NOBODY, dtype=np.int32),
+        heir=np.full(count, NOBODY, dtype=np.int32),
+        counted_at=padded(np.full(count, UNCOUNTED), UNCOUNTED),
+        lineages=padded(np.ones(count), 1.0),
+        new_lineages=padded(np.ones(count), 1.0),
+    )
+
+
+@functools.lru_cache(maxsize=1)  # the chains of a run share these
+def _known_fields(tree: Tree, table: tuple[Fossil, ...], sees_later: bool) -> dict[str, Any]:
+    slots, parents = order_fossils(tree, table), parents_with_origin(tree)
+    tip_counts, any_tip = np.diff(tree.tip_ranges)[:, 0], tree.internal_count
+    shapes = np.zeros((len(slots), 5))
+    for index, slot in enumerate(slots):
+        kind, node = slot.region
+        if kind == "stem":
+            shapes[index] = parents[node], 0, 0, node, max(node, any_tip)
+        elif kind == "mrca":
+            shapes[index] = node, node, node + 1, *tree.children[node]
+        else:
+            top = node if kind == "crown" else parents[node]
+            shapes[index] = top, node, node + tip_counts[node] - 1, any_tip, any_tip
+
+    min_ages = np.array([table[slot.row].min_age for slot in slots])
+    max_ages = np.array([table[slot.row].max_age for slot in slots])
+    seen_start = np.array([slot.first for slot in slots])
+    seen_stop = np.array([slot.stop if sees_later else i for i, slot in enumerate(slots)])
+    seen_by_start, seen_by_stop, predecessor_stop = np.zeros((3, len(slots)), dtype=np.int32)
+    for index, slot in enumerate(slots):
+        seen_by = np.flatnonzero((seen_start <= index) & (index < seen_stop))
+        if len(seen_by):
+            seen_by_start[index], seen_by_stop[index] = seen_by[0], seen_by[-1] + 1
+        older = np.flatnonzero(max_ages[slot.first : index] > min_ages[index])
+        predecessor_stop[index] = slot.first + (older[-1] + 1 if len(older) else 0)
+    shape_names = "top_node", "node_start", "node_stop", "left_bottom", "right_bottom"
+    return dict(zip(shape_names, map(padded, shapes.T), strict=True)) | {
+        "rows": np.array([slot.row for slot in slots], dtype=np.int32),
+        "min_ages": min_ages,
+        "max_ages": max_ages,
+        "seen_start": padded(seen_start),
+        "seen_stop": padded(seen_stop),
+        "seen_by_start": seen_by_start,
+        "seen_by_stop": seen_by_stop,
+        "predecessor_stop": predecessor_stop,
+    }

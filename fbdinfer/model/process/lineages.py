@@ -1,0 +1,126 @@
+"""γ: the number of lineages that a fossil could join, counted afresh or updated after a change."""
+
+import math
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import WIDTH, Mask, count, fill, load, positions, product, store, where
+from fbdinfer.model.process.fossils import ANCESTOR, TIP, UNCOUNTED, Fossils
+
+
+@jit
+def count_lineages(fossils: Fossils, fossil: int, age: float) -> float:
+    """The living branches of the fossil's region, and the ghosts that it sees, that span an age."""
+    ages = fossils.tree.ages
+    result = int(ages[int(fossils.top_node[fossil])] > age)
+    result -= int(ages[int(fossils.left_bottom[fossil])] > age)
+    result -= int(ages[int(fossils.right_bottom[fossil])] > age)
+    stop = int(fossils.node_stop[fossil])
+    for start in range(int(fossils.node_start[fossil]), stop, WIDTH):
+        result += count((load(ages, start) > age) & (positions(start) < stop))
+
+    young_ends, old_ends = fossils.ages, fossils.attachment_ages
+    stop = int(fossils.seen_stop[fossil])
+    for start in range(int(fossils.seen_start[fossil]), stop, WIDTH):
+        spans = (load(young_ends, start) <= age) & (load(old_ends, start) > age)
+        result += count(spans & (positions(start) < stop))
+    if fossil < stop and young_ends[fossil] <= age < old_ends[fossil]:
+        result -= 1
+    return float(result)
+
+
+@jit
+def counted_age(fossils: Fossils, kind: float, attachment_age: float) -> float:
+    """The age at which γ enters the factor of a fossil in this state, or UNCOUNTED."""
+    if kind == TIP or (kind == ANCESTOR and fossils.counts_ancestors):
+        return attachment_age
+    return UNCOUNTED
+
+
+@jit
+def recount_lineages(fossils: Fossils) -> None:
+    for fossil in range(fossils.count):
+        age = counted_age(fossils, fossils.kinds[fossil], fossils.attachment_ages[fossil])
+        fossils.counted_at[fossil] = age
+        counted = age != UNCOUNTED
+        fossils.lineages[fossil] = count_lineages(fossils, fossil, age) if counted else 1.0
+        if fossils.attachment_ages[fossil] >= fossils.oldest_attachment(fossil):
+            fossils.lineages[fossil] = 0.0
+
+
+@jit
+def log_lineages(fossils: Fossils) -> float:
+    """The sum of log γ over the fossils."""
+    result, pending = 0.0, 1.0
+    for start in range(0, fossils.count, WIDTH):
+        pending *= product(load(fossils.lineages, start))
+        if pending > 1e200:
+            result += math.log(pending)
+            pending = 1.0
+    return result + math.log(pending) if pending > 0.0 else -math.inf
+
+
+@jit
+def _counts_ghost(fossils: Fossils, start: int, ghost: int, young: float, old: float) -> Mask:
+    """Which of the fossils from `start` on would count that ghost between these ages."""
+    counted_at = load(fossils.counted_at, start)
+    sees = (load(fossils.seen_start, start) <= ghost) & (load(fossils.seen_stop, start) > ghost)
+    return sees & (positions(start) != ghost) & (counted_at >= young) & (counted_at < old)
+
+
+@jit
+def ghost_ratio(fossils: Fossils, ghost: int, old_end: float, new_end: float) -> float:
+    """The factor by which the other fossils' γ would change if a ghost's older end moved."""
+    change = 1.0 if new_end > old_end else -1.0
+    young, old = min(old_end, new_end), max(old_end, new_end)
+    ratio = fill(1.0)
+    for start in range(fossils.seen_by_start[ghost], fossils.seen_by_stop[ghost], WIDTH):
+        lineages = load(fossils.lineages, start)
+        affected = _counts_ghost(fossils, start, ghost, young, old)
+        ratio *= where(affected, (lineages + change) / lineages, 1.0)
+    return product(ratio)
+
+
+@jit
+def move_ghost_end(fossils: Fossils, ghost: int, old_end: float, new_end: float) -> None:
+    """Update γ for the change that `ghost_ratio` weighs."""
+    change = 1.0 if new_end > old_end else -1.0
+    young, old = min(old_end, new_end), max(old_end, new_end)
+    lineages = fossils.lineages
+    for start in range(fossils.seen_by_start[ghost], fossils.seen_by_stop[ghost], WIDTH):
+        affected = _counts_ghost(fossils, start, ghost, young, old)
+        store(lineages, start, load(lineages, start) + where(affected, change, 0.0))
+
+
+@jit
+def node_ratio(fossils: Fossils, group: int) -> float:
+    """The factor by which the product of all γ has changed now that a group of nodes has moved.
+
+    The new γ wait in `new_lineages` for `keep_new_lineages`.
+    """
+    tree, nodes = fossils.tree, fossils.tree.groups.nodes
+    ratio = fill(1.0)
+    for start in range(0, fossils.count, WIDTH):
+        counted_at = load(fossils.counted_at, start)
+        before = load(fossils.lineages, start)
+        after = before
+        for index in range(nodes.starts[group], nodes.starts[group + 1]):
+            node = nodes.items[index]
+            from_node, to_node = load(fossils.node_start, start), load(fossils.node_stop, start)
+            is_top = load(fossils.top_node, start) == node
+            passed = is_top & (load(fossils.attachment_ages, start) >= tree.ages[node])
+            ratio = where(passed, 0.0, ratio)  # γ does not guard a fossil that is UNCOUNTED
+            weight = where((from_node <= node) & (to_node > node), 1.0, 0.0)
+            weight = weight + where(is_top, 1.0, 0.0)
+            weight = where(load(fossils.left_bottom, start) == node, -1.0, weight)
+            weight = where(load(fossils.right_bottom, start) == node, -1.0, weight)
+            after = after + where(counted_at < tree.ages[node], weight, 0.0)
+            after = after - where(counted_at < tree.old_ages[node], weight, 0.0)
+        store(fossils.new_lineages, start, after)
+        ratio *= after / before
+    return product(ratio)
+
+
+@jit
+def keep_new_lineages(fossils: Fossils) -> None:
+    for start in range(0, fossils.count, WIDTH):
+        store(fossils.lineages, start, load(fossils.new_lineages, start))

@@ -1,0 +1,1 @@
+"""Moves on the node ages, the fossils and the rates."""
