@@ -12,7 +12,6 @@ from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
 from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
-from fbdinfer.model.clocks import clock_class
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
 if TYPE_CHECKING:
@@ -125,6 +124,8 @@ def _fossil_sentence(dataset: Dataset) -> str:
 
 
 def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
+    from fbdinfer.model.clocks import clock_class  # it needs Numba, which `check` does not
+
     if not dataset.partitions:
         return "The sequences were left out, so the samples come from the prior."
     sites = round(sum(partition.weights.sum() for partition in dataset.partitions))
