@@ -15,6 +15,7 @@ RESULT_FILES = (
     "parameters.tsv",
     "trace.log",
     "dated.tree",
+    "trees.nex",
     "chronogram.pdf",
     "report.html",
 )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,16 @@ _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
 
 def dated_tree(tree: Tree, ages: pd.DataFrame, samples: Samples) -> str:
     """Nodes stand at their median ages."""
-    names = [_quote(tip) for tip in tree.tips]
+    text = newick(tree, _node_suffixes(tree, ages, samples))
+    return trees_file(tree.tips, {"dated": text}, samples.converged)
+
+
+def trees_file(taxa: Sequence[str], trees: Mapping[str, str], converged: bool) -> str:
+    """`trees` are Newick strings by name, whose tips count the taxa from 1."""
+    names = [_quote(taxon) for taxon in taxa]
     lines = [
         "#NEXUS",
-        "" if samples.converged else "[This run had not converged.]",
+        "" if converged else "[This run had not converged.]",
         "Begin taxa;",
         f"\tDimensions ntax={len(names)};",
         "\tTaxlabels",
@@ -30,7 +37,7 @@ def dated_tree(tree: Tree, ages: pd.DataFrame, samples: Samples) -> str:
         "\tTranslate",
         ",\n".join(f"\t\t{number} {name}" for number, name in enumerate(names, start=1)),
         "\t\t;",
-        f"tree dated = [&R] {_newick(tree, _node_suffixes(tree, ages, samples))};",
+        *(f"tree {name} = [&R] {text};" for name, text in trees.items()),
         "End;",
     ]
     return "\n".join(lines) + "\n"
@@ -43,10 +50,14 @@ def _quote(name: str) -> str:
     return "'" + re.sub(r"\s", " ", name).replace("'", "''") + "'"
 
 
+def age_decimals(root_age: float) -> int:
+    """Rounding the ages to these, and not the lengths, keeps a written tree exactly ultrametric."""
+    return max(0, 9 - math.floor(math.log10(root_age)))
+
+
 def _node_suffixes(tree: Tree, ages: pd.DataFrame, samples: Samples) -> list[str]:
     """What follows each node in the Newick string: its annotations and its branch's length."""
-    # Rounding the heights, not the lengths, keeps the written tree exactly ultrametric.
-    decimals = max(0, 9 - math.floor(math.log10(ages["median"].iloc[0])))
+    decimals = age_decimals(ages["median"].iloc[0])
     heights = np.concatenate([ages["median"], np.zeros(len(tree.tips))]).round(decimals)
     annotations = [[f"height={height:.{decimals}f}"] for height in heights]
     summaries = ages[["mean", "median", "hpd_low", "hpd_high"]].to_numpy()
@@ -68,7 +79,7 @@ def _node_suffixes(tree: Tree, ages: pd.DataFrame, samples: Samples) -> list[str
     ]
 
 
-def _newick(tree: Tree, suffixes: list[str]) -> str:
+def newick(tree: Tree, suffixes: list[str]) -> str:
     pieces = []
     pending: list[int | str] = [0]
     while pending:

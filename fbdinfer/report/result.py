@@ -17,6 +17,7 @@ from fbdinfer.report.cautions import Run, cautions
 from fbdinfer.report.files import check_destination, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
+from fbdinfer.report.tree_sample import tree_sample
 from fbdinfer.report.tsv import numbers_to_tsv, to_tsv
 
 
@@ -76,7 +77,7 @@ class Result:
     def write(
         self, directory: str | os.PathLike[str], *, report: bool = True, overwrite: bool = False
     ) -> None:
-        """Write the tables, the trace, the tree and run.json into `directory`.
+        """Write the tables, the trace, the trees and run.json into `directory`.
 
         With `report`, add chronogram.pdf and report.html; the page needs a short run without the
         sequences. Raises InputError if the folder holds results already, unless `overwrite`.
@@ -109,6 +110,7 @@ class Result:
             "parameters.tsv": to_tsv(self._parameters),
             "trace.log": numbers_to_tsv(tables.trace_table(self._samples)),
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
+            "trees.nex": tree_sample(self._dataset, self._samples),
             "run.json": run_record(
                 self._settings, self._samples, self._ages, self._provenance, self.warnings
             ),

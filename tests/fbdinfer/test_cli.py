@@ -25,7 +25,7 @@ FILES = "--tree bears.nwk --alignment bears.fasta --fossils bears.tsv"
 DATE = f"fbdinfer date {FILES} --clock strict --no-report"
 LONG = DATE.replace("bears.tsv", "many.tsv") + " --ess 100000 --threads 1"
 GUARD = "--max-time 60"  # so that a failing test ends
-RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "trace.log"]
+RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "trace.log", "trees.nex"]
 
 
 @pytest.fixture(autouse=True)

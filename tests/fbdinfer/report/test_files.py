@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 
 import dendropy
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from fbdinfer._errors import InputError
 from fbdinfer._settings import Settings
 from fbdinfer.report.result import Result
+from fbdinfer.report.tree_sample import tree_sample
 from tests.fbdinfer.report.examples import (
     HOSTILE_NAMES,
     make_dataset,
@@ -18,7 +20,8 @@ from tests.fbdinfer.report.examples import (
     make_tree,
 )
 
-TEXT_FILES = {"ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log", "dated.tree", "run.json"}
+TEXT_FILES = {"ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log", "run.json"}
+TEXT_FILES |= {"dated.tree", "trees.nex"}
 
 
 def contents(folder):
@@ -68,6 +71,28 @@ def test_the_tree_is_ultrametric_and_agrees_with_the_table(tmp_path, root_age):
     nodes = [*tree.preorder_internal_node_iter(), *tree.leaf_node_iter()]
     written = [float(node.annotations.get_value("rate", "nan")) for node in nodes]
     np.testing.assert_allclose(written, rates, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("tips", "draws", "trees"), [(6, 300, 1000), (6, 5, 20), (3000, 30, 100)])
+def test_the_sample_of_trees_is_spread_over_the_chains(tips, draws, trees):
+    dataset = make_dataset(make_tree(tips), fossils=0)
+    text = tree_sample(dataset, make_samples(dataset, draws=draws))
+    states = [int(state) for state in re.findall(r"tree STATE_(\d+) ", text)]
+    assert np.bincount(np.array(states) // (5 * draws)).tolist() == [trees // 4] * 4
+
+
+def test_each_sampled_tree_has_the_ages_of_its_row_in_the_trace(tmp_path):
+    dataset = make_dataset(make_tree(HOSTILE_NAMES))
+    make_result(dataset, make_samples(dataset, draws=5)).write(tmp_path, report=False)
+    trace = pd.read_csv(tmp_path / "trace.log", sep="\t", index_col="state").filter(regex="^age_")
+    options = {"schema": "nexus", "preserve_underscores": True}
+    trees = dendropy.TreeList.get(path=tmp_path / "trees.nex", **options)
+    assert len(trees) == len(trace)
+    for tree in trees:
+        tree.calc_node_ages(ultrametricity_precision=1e-11)
+        ages = [node.age for node in tree.preorder_internal_node_iter()]
+        np.testing.assert_allclose(ages, trace.loc[int(tree.label.split("_")[1])], rtol=1e-7)
+        assert tuple(leaf.taxon.label for leaf in tree.leaf_nodes()) == HOSTILE_NAMES
 
 
 def test_names_stay_text_in_the_tree_and_the_tables(tmp_path):
