@@ -30,7 +30,7 @@ def simulate(
     """Write tree.nwk, alignment.fasta and fossils.tsv for `fbdinfer date`, and the truth.
 
     The truth is in true_ages.tsv, true_tree.nwk and true_parameters.tsv. Several partitions add
-    partitions.txt and true_phylograms.nwk.
+    partitions.txt and true_phylograms.nwk. Characters add morphology.nex and true_placements.tsv.
 
     Parameters
     ----------

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fbdsim import formats, recovery, trees
+from fbdsim.characters import CharacterModel, draw_character_model, simulate_characters
 from fbdsim.exemplars import sample_exemplars
 from fbdsim.fossils import Fossil, expected_fossils, simulate_fossils
 from fbdsim.options import MOST_EVENTS, MOST_FOSSILS, Options, Refusal
@@ -35,7 +36,8 @@ class _Sample:
 
 def simulate_dataset(options: Options) -> Dataset:
     # Separate streams, so that changing --psi or --sites leaves the other parts as they were.
-    tree_rng, fossil_rng, sequence_rng, species_rng = np.random.default_rng(options.seed).spawn(4)
+    streams = np.random.default_rng(options.seed).spawn(5)
+    tree_rng, fossil_rng, sequence_rng, species_rng, character_rng = streams
     complete = _complete_tree(options, tree_rng)
     record = _fossil_record(options, complete, fossil_rng)
     sample = _Sample(trees.living_tree(complete), _found(options, record, fossil_rng))
@@ -57,7 +59,13 @@ def simulate_dataset(options: Options) -> Dataset:
         *sample.parameters,
         *_sequence_parameters(options, partitions, tree.ages[0]),
     ]
-    files = {
+    files = {}
+    if options.characters:
+        rows, model = _characters(options, complete, sample, character_rng)
+        files["morphology.nex"] = formats.character_matrix(rows)
+        files["true_placements.tsv"] = formats.placement_table(tree, sample.fossils)
+        parameters += model.named_values(tree.ages[0])
+    files |= {
         "tree.nwk": formats.newick(tree),
         "alignment.fasta": formats.fasta(concatenate(partitions)),
         "fossils.tsv": formats.fossil_table(tree, sample.fossils, options.placement),
@@ -118,6 +126,19 @@ def _exemplars(options: Options, clade: _Sample, rng: Generator) -> _Sample:
             if count > len(found)
         ],
     )
+
+
+def _characters(
+    options: Options, complete: trees.CompleteTree, sample: _Sample, rng: Generator
+) -> tuple[dict[str, str], CharacterModel]:
+    spread = 0.2 if options.character_spread is None else options.character_spread
+    model = draw_character_model(options.states or 2, spread, rng)
+    share = 1.0 if options.scored is None else options.scored
+    scored = recovery.random_subset(sample.fossils, round(share * len(sample.fossils)), rng)
+    rows = simulate_characters(
+        complete, sample.tree.tips, scored, model, options.characters, rng, options.missing or 0.0
+    )
+    return rows, model
 
 
 def _process_parameters(options: Options, kept_share: float) -> Parameters:

@@ -21,6 +21,27 @@ def fasta(sequences: Mapping[str, str]) -> str:
     return "".join(f">{name}\n{sequence}\n" for name, sequence in sequences.items())
 
 
+def character_matrix(rows: Mapping[str, str]) -> str:
+    width, length = max(map(len, rows)), len(next(iter(rows.values())))
+    lines = [
+        "#NEXUS",
+        "begin data;",
+        f"dimensions ntax={len(rows)} nchar={length};",
+        'format datatype=standard symbols="0123456789" missing=?;',
+        "matrix",
+        *(f"{name:{width}} {states}" for name, states in rows.items()),
+        ";",
+        "end;",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def placement_table(tree: LivingTree, fossils: Sequence[Fossil]) -> str:
+    """The branch on which each fossil's ancestry meets the living tree, by the clade below it."""
+    rows = [(fossil.name, *spanning_tips(tree, fossil.stem)) for fossil in fossils]
+    return table(("fossil", "tip_a", "tip_b"), rows)
+
+
 def partition_file(partitions: Sequence[tuple[str, int]]) -> str:
     """RAxML-NG's format, from each partition's model and number of sites."""
     lines, last = [], 0
@@ -31,8 +52,13 @@ def partition_file(partitions: Sequence[tuple[str, int]]) -> str:
 
 
 def fossil_table(tree: LivingTree, fossils: Sequence[Fossil], placement: str = "crown") -> str:
-    """Each fossil under its youngest ancestor in the living tree, as `crown` or as `mrca`."""
+    """Each fossil under its youngest ancestor in the living tree, as `crown` or as `mrca`.
+
+    Under the placement `root`, each is in the crown of the root.
+    """
     rows = [(f.name, f.age, ",".join(spanning_tips(tree, f.node)), placement) for f in fossils]
+    if placement == "root":
+        rows = [(name, age, "root", "crown") for name, age, _, _ in rows]
     return table(("fossil", "age", "clade", "placement"), rows)
 
 
@@ -55,7 +81,7 @@ def age_table(tree: LivingTree) -> str:
 
 
 def spanning_tips(tree: LivingTree, node: int) -> tuple[str, str]:
-    """Two tips whose most recent common ancestor is this internal node."""
+    """Two tips whose most recent common ancestor is this node. A tip is named twice."""
     return tree.clades[node][0], tree.clades[node][-1]
 
 

@@ -16,6 +16,7 @@ MOST_BASES = 100_000_000
 MOST_FOSSILS = 1_000_000
 MOST_EVENTS = 1_000_000  # speciations and extinctions
 MOST_PARTITIONS = 1_000
+MOST_CHARACTERS = 10_000
 HIGHEST_TURNOVER = 0.99
 MODELS = ("GTR", "LG", "WAG", "JTT", "Dayhoff", "mtREV", "mtMam")
 
@@ -62,7 +63,8 @@ class Options:
         Report only the oldest fossil of each node.
     placement
         How each fossil is reported under its youngest ancestor in the living tree. `mrca` says
-        that it is the youngest; `crown` does not, as in the paper.
+        that it is the youngest; `crown` does not, as in the paper. `root` says only that the fossil
+        is in the crown of the root.
     sites
         The length of the whole alignment.
     model
@@ -76,6 +78,18 @@ class Options:
         The standard deviation of the log rate under the lognormal clock; 0.3 unless given.
     clock_per_partition
         Draw the branches' rates anew for each partition.
+    characters
+        Also evolve this many discrete characters along the complete tree, for the living species
+        and the fossils. Each varies among them.
+    states
+        The number of states of each character; 2 unless given.
+    character_spread
+        The white-noise clock of the characters: the coefficient of variation of the change along a
+        lineage as old as the root; 0.2 unless given. 0 is the strict clock.
+    scored
+        The fraction of the fossils that have characters; 1 unless given.
+    missing
+        The chance that a scored fossil lacks a character; 0 unless given.
     seed
         The same seed gives the same files.
     """
@@ -92,13 +106,18 @@ class Options:
     old_fossils: int | None = None
     young_fossils: int = 0
     oldest_only: Flag = False
-    placement: Literal["crown", "mrca"] = "crown"
+    placement: Literal["crown", "mrca", "root"] = "crown"
     sites: int = 1000
     model: str = "GTR"
     partitions: int | None = None
     clock: Literal["strict", "lognormal"] = "strict"
     clock_spread: float | None = None
     clock_per_partition: Flag = False
+    characters: int = 0
+    states: int | None = None
+    character_spread: float | None = None
+    scored: float | None = None
+    missing: float | None = None
     seed: int = 1
 
     def numbers(self, option: str) -> list[float]:
@@ -145,6 +164,7 @@ class Options:
 
     def check(self) -> None:
         rules = [*self._rate_rules(), *self._sampling_rules(), *self._sequence_rules()]
+        rules += self._character_rules()
         if problems := [f"{rule}." for rule, holds in rules if not holds]:
             raise Refusal(*problems)
         if self.species and (rates := self.constant_rates):
@@ -222,3 +242,15 @@ class Options:
                 not self.clock_per_partition or (relaxed and count > 1)
             ),
         }.items()
+
+    def _character_rules(self) -> Iterator[tuple[str, bool]]:
+        yield (
+            f"--characters must be from 0 to {MOST_CHARACTERS:,}",
+            0 <= self.characters <= MOST_CHARACTERS,
+        )
+        limits = {"states": (2, 10), "character_spread": (0, 2), "scored": (0, 1)}
+        for name, (low, high) in (limits | {"missing": (0, 1)}).items():
+            if (value := getattr(self, name)) is not None:
+                flag = "--" + name.replace("_", "-")
+                yield f"{flag} needs --characters", self.characters > 0
+                yield f"{flag} must be from {low} to {high}", low <= value <= high
