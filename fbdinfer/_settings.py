@@ -23,6 +23,9 @@ class Settings:
     clock: str = "lognormal"
     prior: str = "fbd"
     rho: float = 1.0
+    taxon_sampling: str = "random"
+    shifts: tuple[float, ...] = ()  # rising ages at which the rates change
+    vary: str = "sampling"
     root_max: float = OLDEST_ROOT  # bounds the origin instead, when a fossil may lie on the stem
     root_prior: Distribution | None = None  # cut off at `root_max`; None is uniform
     diversification_prior: Distribution = Distribution("uniform", (0.0, 30_000.0))

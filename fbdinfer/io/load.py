@@ -28,6 +28,8 @@ from fbdinfer.io.placing import place_fossils
 from fbdinfer.io.pruning import PrunedTree
 from fbdinfer.io.rooting import rooted_tree
 from fbdinfer.io.sequence_data import SequenceData, read_sequence_data
+from fbdinfer.io.shifts import settle_shifts
+from fbdinfer.io.species import settle_species
 
 _NO_EXTINCTION = re.compile(r"\s*fixed\s*\(\s*[0.]+\s*\)\s*", re.IGNORECASE)
 
@@ -81,6 +83,8 @@ class _Loader:
         self._attempt(self._define_clades)
         self._attempt(self._place_evidence)
         self._check_options()
+        self.settings = settle_species(self.options, self.dataset, self.settings, self.findings)
+        self.settings = settle_shifts(self.options, self.dataset, self.settings, self.findings)
         self.findings.raise_problems()
         assert self.dataset is not None and self.clades is not None
         if self.inputs.clades is not None and not self.clades.names_used:

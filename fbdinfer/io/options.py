@@ -15,6 +15,7 @@ from fbdinfer._settings import Settings
 from fbdinfer.io import limits
 from fbdinfer.io import option_checks as checks
 from fbdinfer.io.findings import Findings, printable, quoted
+from fbdinfer.model.rate_models import MEAN_CHANGES, TAXON_SAMPLING
 from fbdinfer.model.registry import CLOCKS, TREE_PRIORS
 
 Group = Literal["Data", "Model", "Run", "Output"]
@@ -168,6 +169,39 @@ class Options:
             "The fraction of living species sampled.",
             checks.fraction,
             default=Settings.rho,
+        ),
+    ] = None
+    species: Annotated[
+        int | None,
+        Option("Model", "N", "The number of living species in the clade, in place of --rho."),
+    ] = None
+    taxon_sampling: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            "How the living species were chosen: random, or diversified, to span the clade.",
+            checks.one_of(TAXON_SAMPLING),
+            default=Settings.taxon_sampling,
+        ),
+    ] = None
+    shifts: Annotated[
+        str | float | Sequence[float] | None,
+        Option(
+            "Model",
+            "AGES",
+            "Let rates change at these ages, joined by commas; or periods, epochs or auto.",
+            in_python="Or a list of ages.",
+        ),
+    ] = None
+    vary: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            "The rates that change at --shifts: that of fossil sampling, or all.",
+            checks.one_of(tuple(MEAN_CHANGES)),
+            default=Settings.vary,
         ),
     ] = None
     root_max: Annotated[

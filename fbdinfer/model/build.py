@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,10 @@ from fbdinfer.model.component import AgeDependent, Component, Decide
 from fbdinfer.model.distributions import build_density
 from fbdinfer.model.node_groups import NodeGroups, build_groups
 from fbdinfer.model.process.component import ProcessComponent
-from fbdinfer.model.process.constant_rates import ConstantRateProcess, ConstantRates
 from fbdinfer.model.process.fossils import build_fossils, has_origin
 from fbdinfer.model.process.start import age_bounds
 from fbdinfer.model.random import Random
+from fbdinfer.model.rate_models import rates_module
 from fbdinfer.model.tree import BranchLengths, DatedTree, rough_heights, undated_tree
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
@@ -184,15 +185,18 @@ class ModelBuilder:
         none_found = Distribution("fixed", (0.0,))
         sampling_prior = settings.sampling_prior if self.prior.samples_fossils else none_found
         diversification_prior = build_density(settings.diversification_prior)
-        rates = ConstantRates(
-            rho=settings.rho,
+        module = import_module(f"fbdinfer.model.process.{rates_module(settings)}")
+        rates = module.build_rates(
+            settings,
+            len(self.dataset.tree.tips),
             sampling_kills=self.prior.sampling_kills,
             diversification_prior=diversification_prior,
             diversification_is_fixed=diversification_prior.is_fixed,
             turnover_prior=build_density(settings.turnover_prior),
             sampling_prior=build_density(sampling_prior),
         )
-        return ConstantRateProcess(rates=rates, **fields)
+        process: ProcessComponent = module.PROCESS(rates=rates, **fields)
+        return process
 
     def _calibrations(self, tree: DatedTree, random: Random) -> dict[str, AgeDependent]:
         given, result = self.dataset.calibrations, dict[str, AgeDependent]()

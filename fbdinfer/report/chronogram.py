@@ -12,10 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fbdinfer._dataset import Dataset, Tree
+from fbdinfer._geology import EARTH_AGE
 from fbdinfer._samples import Floats
 from fbdinfer._units import time_unit_phrase
 from fbdinfer.report.plotting import BLUE, INK, MUTED, VERMILION, label, text_width
-from fbdinfer.report.timescale import EARTH_AGE, draw_stripes, draw_time_scale
+from fbdinfer.report.timescale import draw_stripes, draw_time_scale
 
 MOST_NAMED_FOSSILS = 30  # more are drawn on the tree, without their names
 MOST_NUMBERED_TIPS = 500

@@ -8,12 +8,14 @@ import math
 import random
 from dataclasses import dataclass, replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
 from fbdinfer.mcmc.run import sample
+from fbdinfer.model.rate_models import MEAN_CHANGES
 from fbdsim.fossils import simulate_fossils
 from fbdsim.sequences import SubstitutionModel, simulate_sequences
 from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
@@ -45,6 +47,7 @@ class Design:
     sequenced: float = 1.0
     tips: range = range(4, 11)
     fossils: range = range(1, 16)
+    most_species: int = 0  # in the clade, if the tips are its exemplars
 
 
 DESIGNS = {
@@ -75,6 +78,26 @@ DESIGNS = {
         replace(BASE, clock="autocorrelated"),
         sequenced=0.8,
     ),
+    # Under the usual prior on the changes in λ and μ, survival is at times too rare to simulate.
+    "shifts": Design(
+        "all rates shift, age ranges, ρ = 0.8",
+        200,
+        replace(BASE, rho=0.8, shifts=(10.0, 28.0), vary="all", mean_changes=(0.3, 0.3, 2.0)),
+        ranges=True,
+    ),
+    "diversified": Design(
+        "diversified sampling from up to 120 species, lognormal clock",
+        200,
+        replace(BASE, clock="lognormal", d_prior=("gamma", 8.0, 160.0)),
+        most_species=120,
+    ),
+    "diversified-shifts": Design(
+        "diversified sampling, shifts in fossil sampling, stem form",
+        200,
+        replace(BASE, shifts=(15.0, 30.0), d_prior=("gamma", 8.0, 160.0)),
+        from_origin=True,
+        most_species=60,
+    ),
     "larger": Design(
         "lognormal clock, 18 to 30 tips, 17 to 60 fossils",
         100,
@@ -99,16 +122,26 @@ def _history_from_fbdsim(design, top, process, rng):
     if len(tree.tips) not in design.tips:
         return None
     finds = [(fossil.stem, fossil) for fossil in simulate_fossils(complete, process.psi, rng)]
-    return shape(0), list(tree.ages), finds, tree
+    return shape(0), list(tree.ages), finds, tree, None
 
 
 def _history_from_reference(design, top, process, rng):
-    rates = process.birth, process.death, process.psi, process.rho
+    """Last come the size of the clade and the cut, if the tips are its exemplars."""
+    model, rates = design.model, (process.birth, process.death, process.psi)
+    if model.shifts:
+        rates = np.array([process.rates_of(k) for k in range(len(model.shifts) + 1)]).T.tolist()
     source = random.Random(int(rng.integers(2**62)))
-    options = {"sampling_kills": design.model.prior == "fbdd", "sequenced": design.sequenced}
-    survivor = partial(forward.grow_survivor, top, *rates, source, most=max(design.tips), **options)
+    options = {"sampling_kills": model.prior == "fbdd", "sequenced": design.sequenced}
+    options |= {"most": design.most_species or max(design.tips), "shifts": model.shifts}
+    survivor = partial(forward.grow_survivor, top, *rates, process.rho, source, **options)
     history = survivor() if design.from_origin else forward.join(top, survivor(), survivor())
-    return (*forward.flatten(history), None) if history.living in design.tips else None
+    clade = None
+    if design.most_species:
+        clade = history.living, source.random() * history.age
+        history = forward.exemplars(history, clade[1])
+        if not history.living < clade[0] <= design.most_species:
+            return None
+    return (*forward.flatten(history), None, clade) if history.living in design.tips else None
 
 
 def _report(design, model, finds, rng):
@@ -150,11 +183,13 @@ def simulate(design, rng):
         except (TooManyLineages, forward.TooLargeError):
             continue
         if history and len(history[2]) in design.fossils:
-            shape, ages, finds, tree = history
+            shape, ages, finds, tree, clade = history
             model = _report(design, replace(design.model, shape=shape), finds, rng)
             if model.has_origin == design.from_origin:
                 break
     truth |= Draws(ages=np.array([ages]), origin=np.array([top]))
+    if clade:
+        model, truth.cut = replace(model, species=clade[0]), np.array(clade[1:])
     truth.fossil_ages = np.array([[find.age for _, find in finds]])
     truth.states = np.full(truth.fossil_ages.shape, TIP)
     truth |= clocks.draw(model, truth, uniform) | sequences.draw(design.sites, uniform)
@@ -176,7 +211,8 @@ def ranks_of_one(design, seed):
     rng = np.random.default_rng([seed, *design.label.encode()])
     model, truth = simulate(design, rng)
     settings = program.settings_of(model, chains=1, ess=100, seed=seed)
-    draws = program.reported(sample(program.dataset_of(model), settings))
+    with patch.dict(MEAN_CHANGES, all=model.mean_changes):
+        draws = program.reported(sample(program.dataset_of(model), settings))
     names = {name: name for name in truth if not name.split()[-1].isdigit()}
     names["root age"] = "age 0"
     node = rng.integers(1, len(model.children))

@@ -95,6 +95,35 @@ PRIOR_CASES = {
     ),
     "hyperprior": Model(FIVE, "hyperprior", calibrations=(*BOUNDS, Bound(3, 0.7, rate=1.0))),
     "hyperprior-few": Model(FOUR, "hyperprior", calibrations=BOUNDS[1:]),
+    # A fossil's range spans each shift, and one fossil lies on a shift.
+    "shifts": Model(
+        THREE,
+        shifts=(0.4, 0.9, 1.5),
+        fossils=(Row(1, "stem", 0.1, 0.7), Row(1, "stem", 0.4), Row(0, "crown", 0.6, 1.7)),
+    ),
+    "shifts-all": Model(
+        THREE,
+        rho=0.7,
+        shifts=(0.5, 1.2),
+        vary="all",
+        fossils=(Row(0, "total", 0.3, 1.4), Row(1, "crown", 0.0)),
+    ),
+    "shifts-fixed": Model(
+        THREE,
+        "fbdd",
+        shifts=(0.6,),
+        vary="all",
+        fossils=PAIR,
+        d_prior=("fixed", 0.4),
+        s_prior=("fixed", 0.3),
+    ),
+    "diversified": Model(
+        FOUR, species=9, fossils=(Row(1, "mrca", 0.7), Row(0, "crown", 0.3, 1.5)), clock="lognormal"
+    ),
+    "diversified-shifts": Model(
+        THREE, species=7, shifts=(0.4, 1.3), vary="all", fossils=(Row(0, "total", 0.5, 1.6),)
+    ),
+    "diversified-calibrations": Model(FOUR, "calibrations", species=12, calibrations=BOUNDS[:2]),
     "lognormal": Model(FOUR, clock="lognormal", fossils=PAIR),
     "gamma": Model(FOUR, clock="gamma", fossils=PAIR),
     "autocorrelated": Model(FIVE, clock="autocorrelated", fossils=PAIR),
@@ -129,6 +158,9 @@ POSTERIOR_CASES = {
     },
     "partitions": with_sequences(
         Model(THREE, fossils=(Row(0, "total", 0.5, 1.5), Row(1, "crown", 0.4))), [90, 40]
+    ),
+    "diversified-shifts": with_sequences(
+        Model(THREE, species=8, shifts=(0.6,), fossils=(Row(0, "crown", 0.4, 1.2),)), [80]
     ),
     # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
     "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),
@@ -187,3 +219,6 @@ LARGE_CASES = {
         ("hyperprior", "strict"),
     ]
 }
+LARGE_CASES["shifts"] = replace(
+    LARGE_CASES["fbd-lognormal"], shifts=tuple(np.arange(1, 19) / 10), vary="all"
+)

@@ -53,6 +53,36 @@ FAULTS = {
         "pass",
         (prior_move, "nested", "scale_node_ages"),
     ),
+    "ψ left out when an ancestor moves across a shift": Fault(
+        "model.process.moves.fossils._move_ancestor",
+        "lineages * rates.recovery_rate_at(age)",
+        "lineages * rates.recovery_rate_at(fossils.ages[fossil])",
+        (prior_move, "shifts", "shift_fossil_age", 3000),
+    ),
+    "the steps' Jacobian dropped when a walk is scaled": Fault(
+        "model.process.shifting_rates.scale_whole_walk",
+        "rates.interval_count * log_factor",
+        "log_factor",
+        (prior_move, "shifts", "scale_whole_walk", 400),
+    ),
+    "q begun afresh at each shift": Fault(
+        "model.process.piecewise_rates.PiecewiseRates.solve",
+        "exponent += c1 * width",
+        "pass",
+        (density, "shifts"),
+    ),
+    "the cut's Jacobian dropped when all time is rescaled": Fault(
+        "model.process.diversified_rates.DiversifiedRates.rescale_time",
+        " + math.log(factor)",
+        "",
+        (prior_move, "diversified", "rescale_time", 1500),
+    ),
+    "the cut's prior left out": Fault(
+        "model.process.diversified_rates.DiversifiedRates.log_oldest_factor",
+        " - math.log(ages[0])",
+        "",
+        (density, "diversified"),
+    ),
     "d's Jacobian dropped when all time is rescaled": Fault(
         "model.process.rates.Rates.divide_rates",
         "-math.log(factor)",

@@ -5,7 +5,7 @@ import numpy as np
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Partition, Tree
 from fbdinfer._settings import Distribution, Settings
 from tests.verification import monte_carlo
-from tests.verification.reference import dirichlet_process, tree_priors
+from tests.verification.reference import dirichlet_process, intervals, tree_priors
 
 PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
@@ -33,7 +33,10 @@ def settings_of(model, **options):
     return Settings(
         clock=model.clock,
         prior=model.prior,
-        rho=model.rho,
+        rho=len(model.tips) / model.species if model.species else model.rho,
+        taxon_sampling="diversified" if model.species else "random",
+        shifts=model.shifts,
+        vary=model.vary,
         root_max=model.root_max,
         root_prior=prior(model.root_prior),
         diversification_prior=prior(model.d_prior),
@@ -81,6 +84,7 @@ def quantities(model, draws):
         values |= {"s": draws.s, "psi": process.psi}
     if model.prior in ("fbd", "heath2013"):
         values["sampled_ancestors"] = ancestors.sum(axis=1)
+    values |= intervals.quantities(model, draws, process)
     if model.has_origin:
         values["origin_age"] = draws.origin
     if model.prior == "hyperprior":

@@ -123,6 +123,12 @@ class Rig:
                 "fossils.predecessor": predecessor,
                 "fossils.heir": np.where(claims.any(axis=1), claims.argmax(axis=1), layout.NOBODY),
             }
+        if model.shifts:
+            process["rates.step_sizes"] = draws.step_sizes
+            process["rates.log_multipliers"] = draws.log_multipliers
+            process["rates.multipliers"] = np.exp(draws.log_multipliers)
+        if model.species:
+            process["rates.cut"] = draws.cut
         values = {f"process.{name}": columns for name, columns in process.items()}
         if model.prior == "hyperprior":
             concentration = draws.calibration_concentration
@@ -175,6 +181,12 @@ class Rig:
         )
         if model.fossils:
             draws.s = one["process.rates.sampling"]
+        if model.shifts:
+            draws.step_sizes = table["process.rates.step_sizes"]
+            multipliers = table["process.rates.multipliers"]
+            draws.log_multipliers = np.log(multipliers).reshape(len(multipliers), -1, 3)
+        if model.species:
+            draws.cut = one["process.rates.cut"]
         if model.clock == "dpp":
             values = table["clock.category_log_multipliers"], table["clock.categories.category"]
             draws.scaled_rates = height[:, None] * np.exp(np.take_along_axis(*values, axis=1))

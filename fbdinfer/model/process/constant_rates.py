@@ -1,10 +1,12 @@
 """One λ, μ and ψ at all times, as in Heath et al. `rates.py` defines D and N."""
 
 import math
+from typing import Any
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, Lanes, load, positions, product, total, where
 from fbdinfer._jit.struct import Derived, State
+from fbdinfer._settings import Settings
 from fbdinfer.model.decay import decay, decay_lanes
 from fbdinfer.model.process.component import ProcessComponent
 from fbdinfer.model.process.fossils import ANCESTOR, TIP, Fossils
@@ -108,3 +110,10 @@ class ConstantRates(Rates):
 
 class ConstantRateProcess(ProcessComponent):
     rates: State[ConstantRates]
+
+
+def build_rates(settings: Settings, tips: int, **common: Any) -> ConstantRates:
+    return ConstantRates(rho=settings.rho, **common)
+
+
+PROCESS = ConstantRateProcess

@@ -6,7 +6,13 @@ and `uniform(k)` in k columns. A draw's weight is its density over its proposal'
 
 import numpy as np
 
-from tests.verification.reference import clocks, dirichlet_process, sequences, tree_priors
+from tests.verification.reference import (
+    clocks,
+    dirichlet_process,
+    intervals,
+    sequences,
+    tree_priors,
+)
 from tests.verification.reference.model import ANCESTOR, TIP, Draws, distribution
 
 
@@ -31,7 +37,7 @@ def draw_process(model, uniform):
     draws = Draws(d=one(model.d_prior), r=one(model.r_prior))
     if not model.calibrations:
         draws.s = one(model.s_prior)
-    return draws
+    return draws | intervals.draw_walk(model, uniform) if model.shifts else draws
 
 
 def _propose_offset(room, rate, u):
@@ -113,6 +119,9 @@ def propose_history(model, uniform):
         rates = {b.node: draws.calibration_rates[:, i] for i, b in enumerate(model.calibrations)}
     ages, log_weight = propose_ages(model, uniform, rates)
     draws |= ages
+    if model.species:
+        draws.cut, log_share = intervals.propose_cut(draws, uniform)
+        log_weight += log_share
     log_weight += propose_fossil_states(model, draws, uniform)
     with np.errstate(all="ignore"):
         log_weight += tree_priors.log_tree_prior(model, draws)
@@ -147,6 +156,8 @@ def log_prior(model, draws):
         prior = getattr(model, f"{name}_prior")
         if hasattr(draws, name) and prior[0] != "fixed":
             total += distribution(prior).logpdf(getattr(draws, name))
+    if model.shifts:
+        total += intervals.log_walk_density(model, draws)
     for row, age in zip(model.fossils, draws.fossil_ages.T, strict=True):
         total += np.where((row.limits[0] <= age) & (age <= row.limits[1]), 0, -np.inf)
     if model.prior == "hyperprior":

@@ -1,12 +1,19 @@
 """The fossilized birth-death process itself, event by event. It knows no density."""
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Find:
     age: float
-    is_ancestor: bool = False
+    # The age of the oldest sample among its descendants, with a living species as infinity.
+    next_age: float = -math.inf
+
+    @property
+    def is_ancestor(self):
+        return self.next_age > -math.inf
 
 
 @dataclass
@@ -27,17 +34,36 @@ class TooLargeError(Exception):
     pass
 
 
-def grow(age, birth, death, psi, rho, random, *, sampling_kills=False, sequenced=1.0, most=10**9):
+def grow(
+    age,
+    birth,
+    death,
+    psi,
+    rho,
+    random,
+    *,
+    sampling_kills=False,
+    sequenced=1.0,
+    most=10**9,
+    shifts=(),
+):
     """Follow one lineage from `age` to the present, with a `random.Random`.
 
     A sampled species has a sequence with probability `sequenced`; otherwise it is a find of age 0.
-    More than `most` species with sequences raise TooLargeError.
+    More than `most` species with sequences raise TooLargeError. With `shifts`, each rate is a list,
+    youngest interval first.
     """
-    total, count = birth + death + psi, 0
+    lists = (rate if isinstance(rate, list) else [rate] for rate in (birth, death, psi))
+    rates, count = list(zip(*lists, strict=True)), 0
 
     def follow(age):
         nonlocal count
+        interval = bisect_left(shifts, age)
+        birth, death, psi = rates[interval]
+        total = birth + death + psi
         age -= random.expovariate(total)
+        if interval and age <= shifts[interval - 1]:
+            return follow(shifts[interval - 1])
         if age <= 0:
             if random.random() >= rho:
                 return Lineage()
@@ -52,7 +78,8 @@ def grow(age, birth, death, psi, rho, random, *, sampling_kills=False, sequenced
             return Lineage()
         if event < death + psi:
             rest = Lineage() if sampling_kills else follow(age)
-            rest.finds.append(Find(age, is_ancestor=bool(rest.living or rest.finds)))
+            later = max((find.age for find in rest.finds), default=-math.inf)
+            rest.finds.append(Find(age, math.inf if rest.living else later))
             return rest
         left, right = follow(age), follow(age)
         if left.living and right.living:
@@ -76,6 +103,19 @@ def join(age, left, right):
     """The two sides of a root. It is the root of no living tree unless both have a sequence."""
     living = left.living + right.living if left.living and right.living else 0
     return Lineage(living, age, (left, right))
+
+
+def exemplars(lineage, cut):
+    """One species for each lineage at the cut, and the finds that are older than it."""
+    finds = [
+        Find(find.age, find.next_age if find.next_age > cut else -math.inf)
+        for find in lineage.finds
+        if find.age > cut
+    ]
+    if lineage.age <= cut:
+        return Lineage(1, finds=finds)
+    left, right = (exemplars(daughter, cut) for daughter in lineage.daughters)
+    return Lineage(left.living + right.living, lineage.age, (left, right), finds)
 
 
 def flatten(lineage):

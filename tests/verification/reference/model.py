@@ -69,6 +69,10 @@ class Model:
     d_prior: tuple = ("gamma", 4.0, 10.0)
     r_prior: tuple = ("beta", 6.0, 2.0)
     s_prior: tuple = ("beta", 3.0, 5.0)
+    shifts: tuple[float, ...] = ()
+    vary: str = "sampling"
+    mean_changes: tuple[float, ...] = (1.0, 1.0, 2.0)  # of λ, μ and ψ, where they vary
+    species: int | None = None  # of the clade, under diversified sampling
     alignments: tuple[np.ndarray, ...] = field(default=(), repr=False)  # [tip, site], A = 1 … T = 8
 
     @cached_property
@@ -100,6 +104,10 @@ class Model:
     @property
     def branches(self):
         return range(1, 2 * len(self.tips) - 1)
+
+    @property
+    def has_intervals(self):
+        return bool(self.shifts or self.species)
 
     def without_sequences(self):
         return replace(self, alignments=())

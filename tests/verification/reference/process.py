@@ -42,6 +42,12 @@ class Process:
     def c2(self):
         return -(self.birth - self.death - 2 * self.birth * self.rho - self.psi) / self.c1
 
+    def birth_at(self, t):
+        return self.birth
+
+    def psi_at(self, t):
+        return self.psi
+
     def q(self, t):
         c1, c2 = self.c1, self.c2
         return 2 * (1 - c2**2) + exp(-c1 * t) * (1 - c2) ** 2 + exp(c1 * t) * (1 + c2) ** 2

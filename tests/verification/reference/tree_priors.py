@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from tests.verification.reference import intervals
 from tests.verification.reference.model import ANCESTOR, TIP
 from tests.verification.reference.process import Process, log
 
 
 def process_of(model, draws):
     s = draws.s if model.prior in ("fbd", "heath2013", "fbdd") else 0 * draws.d
-    return Process.from_ratios(draws.d, draws.r, s, model.rho)
+    process = Process.from_ratios(draws.d, draws.r, s, model.rho)
+    return intervals.intervals_of(model, draws, process) if model.has_intervals else process
 
 
 def log_survival(model, draws):
@@ -22,9 +24,11 @@ def log_survival(model, draws):
 def log_tree_part(model, draws):
     process = process_of(model, draws)
     top, lineages = (draws.origin, 1) if model.has_origin else (draws.ages[:, 0], 2)
-    total = -lineages * log(process.birth) - log_survival(model, draws)
+    total = -lineages * log(process.birth_at(top)) - log_survival(model, draws)
+    if model.species:
+        total = total + intervals.log_missing_species(model, draws, process)
     for age in (top, *draws.ages.T):
-        total = total + log(4 * process.birth * model.rho / process.q(age))
+        total = total + log(4 * process.birth_at(age) * model.rho / process.q(age))
     for branch in (0, *model.branches) if model.has_origin else model.branches:
         young, old = model.span(draws, branch)
         total = np.where(young < old, total, -np.inf)
@@ -62,22 +66,21 @@ def fossil_factor(model, draws, fossil):
     process = process_of(model, draws)
     y, z = draws.fossil_ages[:, fossil], draws.attachments[:, fossil]
     state, living = draws.states[:, fossil], model.fossils[fossil].limits == (0, 0)
-    if living:
-        found = model.rho
-    else:
-        found = process.psi if model.prior == "fbdd" else process.psi * process.p0(y)
+    psi = process.psi_at(y)
+    unsampled_later = 1 if model.prior == "fbdd" else process.p0(y)
+    found = model.rho if living else psi * unsampled_later
 
     seen = lineages_seen(model, draws, fossil, z)
-    tip = found * 2 * process.birth * seen * process.q(y) / process.q(z)
+    tip = found * 2 * process.birth_at(z) * seen * process.q(y) / process.q(z)
     factor = np.where((state == TIP) & (z > y), tip, 0 * tip)
     if model.prior == "fbdd":
         return factor
     if model.prior == "heath2013":
         fits = y < oldest_attachment(model, draws, fossil)
-        return np.where((state == ANCESTOR) & fits, process.psi, factor)
+        return np.where((state == ANCESTOR) & fits, psi, factor)
 
     if not living:
-        ancestor = process.psi * lineages_seen(model, draws, fossil, y)
+        ancestor = psi * lineages_seen(model, draws, fossil, y)
         factor = np.where(state == ANCESTOR, ancestor, factor)
     for elder in model.seen_by(fossil):
         y_elder = draws.fossil_ages[:, elder]

@@ -1,0 +1,130 @@
+"""From `--shifts` to the ages at which the rates change."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._geology import PERIODS
+from fbdinfer._settings import Settings
+from fbdinfer.io.findings import Findings, counted, listed, printable, quoted
+from fbdinfer.io.option_checks import RefusedError
+from fbdinfer.io.options import Options
+from fbdinfer.model.tree_priors import TREE_PRIORS
+
+MOST_SHIFTS = 200
+# The oldest interval has no end, and only its fossils keep its ψ from 0 and the root from any age.
+FOSSILS_IN_OLDEST_INTERVAL = 2
+_AUTOMATIC_SHIFTS = 4
+_GEOLOGICAL = {
+    "periods": [max(epochs.values()) for *_, epochs in PERIODS],
+    "epochs": [age for *_, epochs in PERIODS for age in epochs.values()],
+}
+
+
+def settle_shifts(
+    options: Options, dataset: Dataset | None, settings: Settings, findings: Findings
+) -> Settings:
+    """The settings with the ages of the shifts. `dataset` is None if it has mistakes."""
+    if options.shifts is None:
+        if options.vary is not None:
+            findings.problems.append(
+                "--vary would have no effect without --shifts. Give that too, or leave it out."
+            )
+        return settings
+    try:
+        asked = _parse(options.shifts)
+        if not TREE_PRIORS[settings.prior].samples_fossils:
+            _check_without_fossils(asked, settings)
+        if dataset is None:
+            return settings
+        ages = _choose(asked, dataset, settings, findings.notes)
+    except RefusedError as error:
+        findings.problems.append(printable(f"--shifts {quoted(str(options.shifts))}: {error}"))
+        return settings
+    return replace(settings, shifts=ages)
+
+
+def _parse(given: Any) -> str | tuple[float, ...]:
+    """A word, or rising ages."""
+    if isinstance(given, str):
+        if (word := given.strip().lower()) in ("auto", *_GEOLOGICAL):
+            return word
+        given = re.findall(r"[^\s,;]+", given)
+    items = list(given) if isinstance(given, Iterable) else [given]
+    try:
+        ages = [float(x) for x in items if isinstance(x, str | Real) and not isinstance(x, bool)]
+    except ValueError:
+        ages = []
+    if not ages or len(ages) < len(items):
+        raise RefusedError(
+            "write ages in the fossils' unit, joined by commas, as in 5.3,23,66; or periods, "
+            "epochs or auto."
+        )
+    if not all(0 < age < math.inf for age in ages):
+        raise RefusedError("each age must be above 0. The present is a boundary already.")
+    if len(set(ages)) < len(ages):
+        raise RefusedError("an age is given twice. Write decimals with a point, as in 5.3,23.")
+    if len(ages) > MOST_SHIFTS:
+        raise RefusedError(f"there can be at most {MOST_SHIFTS} shifts.")
+    if ages not in (sorted(ages), sorted(ages, reverse=True)):
+        raise RefusedError("put the ages in order. Write decimals with a point, as in 5.3,23.")
+    return tuple(sorted(ages))
+
+
+def _check_without_fossils(asked: str | tuple[float, ...], settings: Settings) -> None:
+    if settings.vary == "sampling":
+        raise RefusedError(
+            f"--prior {settings.prior} has no rate of fossil sampling to vary. Add --vary all, or "
+            "leave --shifts out."
+        )
+    if isinstance(asked, str):
+        raise RefusedError("this goes by the fossils' ages, and there are none. Give the ages.")
+
+
+def _choose(
+    asked: str | tuple[float, ...], dataset: Dataset, settings: Settings, notes: list[str]
+) -> tuple[float, ...]:
+    least_ages = sorted((f.min_age for f in dataset.fossils if f.max_age > 0), reverse=True)
+    if not isinstance(asked, str):
+        if least_ages and asked[-1] > least_ages[0]:
+            beyond = [f"{age:g}" for age in asked if age > least_ages[0]]
+            notes.append(
+                f"--shifts: no fossil is known to be older than {asked[-1]:g}, so the rate of "
+                "fossil sampling may be near 0 from there on, and little limits the root's age. "
+                f"Leave out {listed(beyond)}, or bound the root with --root-prior or --root-max."
+            )
+        return asked
+    oldest = (least_ages[FOSSILS_IN_OLDEST_INTERVAL - 1 :] or [0.0])[0]
+    if asked == "auto":
+        ages = _automatic(least_ages)
+    else:
+        boundaries = (age / (settings.time_unit or 1.0) for age in _GEOLOGICAL[asked])
+        ages = tuple(age for each in boundaries if (age := float(f"{each:.12g}")) <= oldest)
+        if settings.time_unit is None:
+            notes.append(
+                f"--shifts {asked} takes the ages to be in millions of years. If they are not, "
+                "give --time-unit."
+            )
+    if not ages:
+        notes.append(
+            f"--shifts {asked} finds no shift that leaves "
+            f"{counted(FOSSILS_IN_OLDEST_INTERVAL, 'fossil')} in the oldest interval, so the rates "
+            "are constant."
+        )
+    return ages
+
+
+def _automatic(least_ages: list[float]) -> tuple[float, ...]:
+    """Evenly spaced, up to the gap below the few oldest fossils. The ages are falling."""
+    oldest = least_ages[FOSSILS_IN_OLDEST_INTERVAL - 1 : FOSSILS_IN_OLDEST_INTERVAL]
+    younger = [age for age in least_ages if oldest and age < oldest[0]]
+    if not younger:
+        return ()
+    last = (oldest[0] + younger[0]) / 2
+    count = min(_AUTOMATIC_SHIFTS, len(younger))
+    rough = (last * (k + 1) / count for k in range(count))
+    return tuple(min(float(f"{age:.3g}"), oldest[0]) for age in rough)
