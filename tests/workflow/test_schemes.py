@@ -4,9 +4,11 @@ import json
 
 import pandas as pd
 import pytest
+import yaml
 
-from tests.workflow.studies import PAPER, RUN, planned_jobs, snakemake
+from tests.workflow.studies import PAPER, ROOT, RUN, planned_jobs, snakemake
 from workflow.scripts import configuration
+from workflow.scripts.analysis import analyse, input_files
 from workflow.scripts.methods import METHODS
 from workflow.scripts.subsample import read_samples
 from workflow.scripts.tables.warning_rates import kinds_of
@@ -67,6 +69,30 @@ def test_the_fossils_are_those_that_were_asked_for(folder, samples):
 
 def test_rho_is_the_exemplars_share_of_their_clade(samples):
     assert METHODS["fbd-rho"].options(samples["exemplars"]) == {"prior": "fbd", "rho": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [
+        ("fbd-shifts", "young-fossils"),
+        ("fbd-auto", "young-fossils"),
+        ("fbd-diversified", "exemplars"),
+        ("fbd-diversified-auto-crown", "exemplars"),
+    ],
+)
+def test_fbdinfer_takes_the_matching_models(folder, samples, name, scheme):
+    method, sample = METHODS[name], samples[scheme]
+    stored = json.loads((folder / RUN / "work/r0.25/0001-0002/sequences.json").read_text())
+    (fossils,) = sample.fossil_sets.values()
+    files = input_files(sample.tree, sample.sequences or stored["1"]["sequences"], fossils, method)
+    options = method.options(sample) | {"ess": 50, "chains": 2, "seed": 1, "max_iterations": 5000}
+    root = analyse(sample.tree, files, options)["median"][0]
+    assert sample.tree.ages[0] / 4 < root < sample.tree.ages[0] * 4
+
+
+def test_the_sampling_study_is_planned(tmp_path):
+    own = yaml.safe_load((ROOT / "config/sampling.yaml").read_text())
+    assert planned_jobs(tmp_path, **PAPER | own)["infer"] == 4 * len(own["methods"])
 
 
 def test_warnings_are_recorded_and_counted(folder):

@@ -45,6 +45,22 @@ def true_rho(tree: LivingTree, species: int) -> dict[str, Any]:
     return {"rho": len(tree.tips) / species}
 
 
+def true_shifts(tree: LivingTree, shifts: list[float]) -> dict[str, Any]:
+    return {"shifts": shifts, "vary": "sampling"}
+
+
+def auto_shifts(tree: LivingTree, truth: None) -> dict[str, Any]:
+    return {"shifts": "auto", "vary": "sampling"}
+
+
+def diversified(tree: LivingTree, species: int) -> dict[str, Any]:
+    return {"taxon_sampling": "diversified", "species": species}
+
+
+def diversified_auto(tree: LivingTree, species: int) -> dict[str, Any]:
+    return diversified(tree, species) | auto_shifts(tree, None)
+
+
 def with_either_placement(name: str, **fields: Any) -> dict[str, Method]:
     """The exact prior with `mrca` placements, and as NAME-crown with `crown` placements."""
     return {name: Method("fbd", _MRCA, **fields), f"{name}-crown": Method("fbd", _CROWN, **fields)}
@@ -61,4 +77,8 @@ METHODS = {
     "fixed-scaled": Method("calibrations", fixed_scaled, node_calibration=True),
     "fbd-crown": Method("fbd", _CROWN),
     **with_either_placement("fbd-rho", needs="species", keywords=true_rho),
+    **with_either_placement("fbd-shifts", needs="shifts", keywords=true_shifts),
+    **with_either_placement("fbd-auto", keywords=auto_shifts),
+    **with_either_placement("fbd-diversified", needs="species", keywords=diversified),
+    **with_either_placement("fbd-diversified-auto", needs="species", keywords=diversified_auto),
 }
