@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from fbdinfer.report.result import Result
 
 PRIOR_ESS = 400  # enough to draw each node's prior beside its posterior
+# The prior has no data to narrow it, and often needs more iterations than the posterior, each of
+# them several times cheaper. It may take this many times the posterior's, and at least this many.
+_PRIOR_ITERATIONS_RATIO, _LEAST_PRIOR_ITERATIONS = 4, 4000
 
 
 def prepare(inputs: Inputs, options: Options, findings: Findings | None = None) -> Analysis:
@@ -61,13 +64,19 @@ def _recorded_options(analysis: Analysis) -> dict[str, Any]:
 
 
 def _sample_prior(analysis: Analysis, posterior: Samples) -> Samples:
-    """A prior may have tails too heavy to converge, so it gets no longer than the posterior had."""
+    """A prior may have tails too heavy to converge, so its iterations are limited.
+
+    After a run that the user cut short, it gets no more than that run had.
+    """
     from fbdinfer.mcmc.run import sample
 
+    iterations = posterior.ages.shape[1] * posterior.thinning
+    if posterior.converged:
+        iterations = max(_PRIOR_ITERATIONS_RATIO * iterations, _LEAST_PRIOR_ITERATIONS)
     settings = replace(
         analysis.settings,
         clock="strict",  # without sequences, the ages do not depend on the clock
         ess=min(analysis.settings.ess, PRIOR_ESS),
-        max_iterations=posterior.ages.shape[1] * posterior.thinning,
+        max_iterations=iterations,
     )
     return sample(replace(analysis.dataset, partitions=()), settings)

@@ -5,12 +5,13 @@ import os
 import sys
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NoReturn
+from pathlib import Path
+from typing import Annotated, NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
 from fbdinfer._errors import InputError
-from fbdinfer.cli.arguments import Flags, split
+from fbdinfer.cli.arguments import Drawing, DrawingFlags, Flags, split
 
 
 class Status(IntEnum):
@@ -21,7 +22,7 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
-_NO_FLAGS = Flags()
+_NO_FLAGS, _NO_DRAWING_FLAGS = Flags(), DrawingFlags()
 
 
 def _version() -> str:
@@ -59,6 +60,19 @@ def check(*, flags: Flags = _NO_FLAGS) -> None:
     run_check(*split(flags))
 
 
+@app.command(sort_key=2, usage="Usage: fbdinfer report DIR [options]")
+def report(
+    directory: Annotated[Path, Parameter(name="DIR", help="The --out of a run that has ended.")],
+    /,
+    *,
+    flags: DrawingFlags = _NO_DRAWING_FLAGS,
+) -> None:
+    """Draw a run's figures and its web page again, without sampling."""
+    from fbdinfer.cli.commands import run_report
+
+    run_report(directory, Drawing(**vars(flags)))
+
+
 def main(tokens: Sequence[str] | None = None) -> NoReturn:
     # The matrices are small, and idle BLAS threads spin. This must come before NumPy loads.
     for library in ("OPENBLAS", "MKL", "OMP"):
@@ -67,6 +81,7 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):  # names may have letters that the locale lacks
             encoding = "utf-8" if stream.encoding == "ascii" else stream.encoding
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    command = None
     try:
         command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
         status = command(*bound.args, **bound.kwargs) or Status.DONE
@@ -74,15 +89,14 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
         print(error, file=sys.stderr)
         status = Status.BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted. If there is a checkpoint, --resume goes on from it.", file=sys.stderr)
+        advice = " If there is a checkpoint, --resume goes on from it." if command is date else ""
+        print(f"Interrupted.{advice}", file=sys.stderr)
         status = Status.INTERRUPTED
     except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = Status.SYSTEM_FAULT
     except (OSError, MemoryError) as error:
-        print(
-            f"{str(error) or 'Out of memory'}. Mend that, then go on with --resume.",
-            file=sys.stderr,
-        )
+        remedy = "go on with --resume" if command is date else "try again"
+        print(f"{str(error) or 'Out of memory'}. Mend that, then {remedy}.", file=sys.stderr)
         status = Status.SYSTEM_FAULT
     sys.exit(int(status))

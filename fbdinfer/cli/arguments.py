@@ -10,7 +10,20 @@ from fbdinfer.io.options import Group, Inputs, Option, Options, declared
 
 
 @dataclass(frozen=True)
-class Output:
+class Drawing:
+    """The options of `fbdinfer report`, which `date` has too."""
+
+    figure_formats: Annotated[
+        str | None,
+        Option("Output", "LIST", "Any of pdf, svg and png, joined by commas.", default="pdf"),
+    ]
+    no_node_numbers: Annotated[
+        bool, Option("Output", None, "Leave the node numbers out of the chronogram's files.")
+    ]
+
+
+@dataclass(frozen=True)
+class Output(Drawing):
     """The options that only the command has."""
 
     out: Annotated[
@@ -42,17 +55,22 @@ def _flag(name: str, kind: Any, option: Option) -> tuple[str, Any, Any]:
     return name, Annotated[(list[parsed] if option.repeatable else parsed) | None, parameter], None
 
 
-# Both commands take all of these, so that `check` can stand in for `date` in any command line.
-# Values are checked with the files, so that all mistakes are reported together.
-Flags: Any = cyclopts.Parameter(name="*")(
-    make_dataclass(
-        "Flags",
-        [_flag(*entry) for holder in _HOLDERS for entry in declared(holder)],
-        namespace={"__module__": __name__},  # or cyclopts takes it for a built-in type
-        frozen=True,
-        kw_only=True,
+def _flags(name: str, *holders: type) -> Any:
+    return cyclopts.Parameter(name="*")(
+        make_dataclass(
+            name,
+            [_flag(*entry) for holder in holders for entry in declared(holder)],
+            namespace={"__module__": __name__},  # or cyclopts takes it for a built-in type
+            frozen=True,
+            kw_only=True,
+        )
     )
-)
+
+
+# `check` takes all of these too, so that it can stand in for `date` in any command line.
+# Values are checked with the files, so that all mistakes are reported together.
+Flags: Any = _flags("Flags", *_HOLDERS)
+DrawingFlags: Any = _flags("DrawingFlags", Drawing)
 
 
 def split(flags: Flags) -> tuple[Inputs, Options, Output]:

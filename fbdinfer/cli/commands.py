@@ -1,12 +1,13 @@
-"""What `fbdinfer date` and `fbdinfer check` do, once their arguments are parsed."""
+"""What `fbdinfer date`, `check` and `report` do, once their arguments are parsed."""
 
 import sys
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from fbdinfer._analysis import prepare, run
-from fbdinfer.cli.arguments import Output
+from fbdinfer.cli.arguments import Drawing, Output
 from fbdinfer.cli.closing import closing_summary
 from fbdinfer.cli.folder import OutputFolder
 from fbdinfer.cli.progress import progress_display
@@ -14,6 +15,7 @@ from fbdinfer.cli.summaries import describe
 from fbdinfer.io.findings import Findings, printable
 from fbdinfer.io.load import Analysis
 from fbdinfer.io.options import Inputs, Options
+from fbdinfer.report.files import checked_formats
 
 
 def run_check(inputs: Inputs, options: Options, output: Output) -> None:
@@ -46,14 +48,39 @@ def run_date(inputs: Inputs, options: Options, output: Output) -> bool:
         seconds = time.monotonic() - start
         if not (output.quiet or output.no_report):
             print("Writing the results and the report", file=sys.stderr)
-        overwrite = output.overwrite or output.resume
-        result.write(folder.path, report=not output.no_report, overwrite=overwrite)
+        result.write(
+            folder.path,
+            report=not output.no_report,
+            overwrite=output.overwrite or output.resume,
+            figure_formats=output.figure_formats,
+            node_numbers=not output.no_node_numbers,
+        )
     _warn(warning for warning in result.warnings if warning not in analysis.notes)
     print(closing_summary(result, samples, analysis.settings, folder.path, seconds), flush=True)
     return result.converged
 
 
+def run_report(path: Path, drawing: Drawing) -> None:
+    from fbdinfer.report.stored import read_stored_run
+
+    formats, folder = checked_formats(drawing.figure_formats), OutputFolder(path)
+    folder.check_finished()
+    with folder.claimed():
+        stored = read_stored_run(path)
+        stored.redraw(formats, node_numbers=not drawing.no_node_numbers)
+    if stored.kept_drawings.is_dir():
+        print(printable(f"The earlier page and figure are kept in {stored.kept_drawings}."))
+    print(printable(f"Drew the figures ({', '.join(formats)}) and {path / 'report.html'}."))
+
+
 def _load(inputs: Inputs, options: Options, output: Output, findings: Findings) -> Analysis:
+    with findings.gathering():
+        checked_formats(output.figure_formats)
+    if output.no_report and (output.figure_formats or output.no_node_numbers):
+        findings.problems.append(
+            "--figure-formats and --no-node-numbers would have no effect with --no-report. "
+            "Leave out one or the other."
+        )
     if output.out is not None:
         with findings.gathering():
             OutputFolder(output.out).check(

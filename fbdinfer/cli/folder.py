@@ -1,6 +1,7 @@
-"""The output folder of `fbdinfer date`, before and during a run."""
+"""The output folder of `fbdinfer date`, before, during and after a run."""
 
 import inspect
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -43,6 +44,21 @@ class OutputFolder:
                 f"{self.path} holds the checkpoint of an earlier run. Go on with --resume, start "
                 "again with --overwrite, or choose another --out."
             )
+
+    def check_finished(self) -> None:
+        """Raise InputError unless a run has written its results here, and more can be written."""
+        if not os.path.isdir(self.path):  # noqa: PTH112, since Path raises for a name too long
+            raise InputError(f"{self.path} is not a folder. Name the --out of `fbdinfer date`.")
+        if not os.access(self.path, os.R_OK | os.W_OK | os.X_OK):
+            raise InputError(f"{self.path} cannot be written to. Copy it, and name the copy.")
+        if not (self.path / "run.json").exists():
+            remedy = (
+                "Its run has not ended: wait for it, or go on with `fbdinfer date --resume`."
+                if self.checkpoint.exists()
+                else "Name the --out of `fbdinfer date`."
+            )
+            raise InputError(f"{self.path} has no run.json, and so no results. {remedy}")
+        check_destination(self.path, overwrite=True)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:

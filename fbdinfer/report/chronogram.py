@@ -1,5 +1,6 @@
 """The dated tree with its intervals, its fossils and the geological time scale."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,43 +16,64 @@ from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._geology import EARTH_AGE
 from fbdinfer._samples import Floats
 from fbdinfer._units import time_unit_phrase
+from fbdinfer.report.fossil_strips import (
+    FOSSIL_INK,
+    FOSSIL_KINDS,
+    Strip,
+    bracket_offsets,
+    draw_strips,
+    fossil_strips,
+)
 from fbdinfer.report.plotting import BLUE, INK, MUTED, VERMILION, label, text_width
 from fbdinfer.report.timescale import draw_stripes, draw_time_scale
 
-MOST_NAMED_FOSSILS = 30  # more are drawn on the tree, without their names
 MOST_NUMBERED_TIPS = 500
 LONGEST_AXIS = 2.5  # times the root's median age: a heavy tail must not squeeze the tree
 
 # In inches. The width is that of a journal's page; PDF readers refuse a page over 200 inches.
 _WIDTH, _NARROWEST_TREE, _TALLEST_TREE = 7.1, 4.2, 190.0
-_MARGIN, _LEGEND, _SCALE, _AXIS, _FOSSIL_ROW = 0.2, 0.3, 0.32, 0.45, 0.135
+_MARGIN, _LEGEND, _SCALE, _AXIS, _LABEL_GAP = 0.2, 0.3, 0.32, 0.45, 0.05
 _FOSSIL_FONT = 6.5
 _LONG_TICK_LABELS = 1e5  # from this age on they are fewer, and written out in full
-_SHORT_STEM = 0.025  # of the time axis
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.4}
-_FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.7}
-_FOSSIL_KINDS = {
-    "Calibrating fossil": _FOSSIL,
-    "Living, no sequence": _FOSSIL | {"marker": "o", "color": MUTED},
-    "Fossil, probably a sampled ancestor": _FOSSIL,
-    "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},
-}
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """The height in inches of each tip's row, and the sizes in points that go with it."""
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Where everything stands in the tree's panel, in inches from its top. Fonts are in points."""
 
+    row: float  # the height of a tip's
+    nodes: Floats
+    strips: Floats  # [strip, top and bottom]
     height: float
-    font: float
-    line: float
+    fossil_font: float
+
+    @property
+    def font(self) -> float:
+        return min(8.5, 0.8 * 72 * self.row)
 
     @classmethod
-    def for_tips(cls, tips: int) -> "_Rows":
-        height = float(np.interp(tips, [10, 25, 50, 100, 250], [0.3, 0.2, 0.15, 0.11, 0.1]))
-        height = min(height, _TALLEST_TREE / tips)
-        font = min(8.5, 0.8 * 72 * height)
-        return cls(height, font, line=min(1.1, height * 6))
+    def of(cls, tree: Tree, strips: Sequence[Strip]) -> "_Layout":
+        """The tree is laid out by itself, and then cut between two tips' rows for each strip."""
+        tips = len(tree.tips)
+        row = float(np.interp(tips, [10, 25, 50, 100, 250], [0.3, 0.2, 0.15, 0.11, 0.1]))
+        # A node may stand on a cut, and half of its bar must fit between it and the strip.
+        cuts = np.array([strip.last + 0.5 for strip in strips])
+        gaps = 0.25 * row * (np.diff(cuts, prepend=-1.0) > 0)
+        heights = np.array([strip.height for strip in strips])
+        added = np.cumsum(np.append(0.0, gaps + heights))
+        in_rows = np.arange(2.0 * tips - 1) - tree.internal_count
+        for node in reversed(range(tree.internal_count)):
+            in_rows[node] = in_rows[tree.children[node]].mean()
+        cuts_above = np.searchsorted(cuts, in_rows)
+        clear_of_cut = np.maximum(in_rows, np.append(-np.inf, cuts + 0.25)[cuts_above])
+        nodes = row * (clear_of_cut + 0.7) + added[cuts_above]
+        bottoms = row * (cuts + 0.7) + added[1:]
+        height = row * (tips + 0.4) + added[-1]
+        scale = min(1.0, _TALLEST_TREE / height)
+        edges = np.column_stack([bottoms - heights, bottoms])
+        fossil_font = scale * min(_FOSSIL_FONT, 0.8 * 72 * row)
+        return cls(scale * row, scale * nodes, scale * edges, scale * height, fossil_font)
 
 
 def chronogram(
@@ -61,72 +83,51 @@ def chronogram(
     *,
     converged: bool,
     time_unit: float | None = None,
+    node_numbers: bool = True,
 ) -> Figure:
     """`time_unit` is in millions of years. If it is not known, the ages are drawn as those."""
     unit = time_unit or 1.0
     tree = dataset.tree
-    rows = _Rows.for_tips(len(tree.tips))
-    fossils = _for_drawing(dataset, fossils)
-    named = fossils if len(fossils) <= MOST_NAMED_FOSSILS else fossils.iloc[:0]
-    tip_labels = [label(tip) for tip in tree.tips]
-    fossil_labels = [_fossil_label(tree, row) for row in named.itertuples()]
-    label_width = max(text_width(tip_labels, rows.font), text_width(fossil_labels, _FOSSIL_FONT))
-    oldest = 1.03 * max(
-        [min(ages["hpd_high"].max(), LONGEST_AXIS * ages["median"].max()), *fossils["age"]]
-    )
-    heights = (
-        rows.height * (len(tree.tips) + 0.4),
-        _FOSSIL_ROW * (len(named) + 1) if len(named) else 0,
-        _SCALE if oldest * unit < EARTH_AGE else 0,
-    )
-    figure, (tree_axes, fossil_axes, scale_axes), plot_width = _stack(heights, label_width, oldest)
+    node_numbers = node_numbers and len(tree.tips) <= MOST_NUMBERED_TIPS
+    strips = fossil_strips(dataset, fossils, node_numbers=node_numbers)
+    layout = _Layout.of(tree, strips)
+    tip_labels, strip_labels = [label(tip) for tip in tree.tips], [each.label for each in strips]
+    indent = max(bracket_offsets(strips).values(), default=0.0) + _LABEL_GAP
+    widest = max(text_width(tip_labels, layout.font), text_width(strip_labels, layout.fossil_font))
+    oldest_node = min(ages["hpd_high"].max(), LONGEST_AXIS * ages["median"].max())
+    oldest = 1.05 * max([oldest_node, *(strip.fossils["age"].max() for strip in strips)])
+    heights = (layout.height, _SCALE if oldest * unit < EARTH_AGE else 0)
+    figure, (axes, scale_axes), plot_width = _stack(heights, indent + 1.03 * widest, oldest)
 
-    assert tree_axes is not None
-    places = _vertical_places(tree)
-    _draw_tree(tree_axes, tree, ages, places, rows, oldest)
-    _draw_labels(tree_axes, tip_labels, rows.font, style="italic")
-    if fossil_axes:
-        _draw_fossil_rows(fossil_axes, named, fossil_labels)
-    elif len(fossils):
-        _draw_fossils_on_tree(tree_axes, fossils, ages, places, rows)
+    assert axes is not None
+    axes.set_ylim(layout.height, 0)
+    _draw_tree(axes, tree, ages, layout, oldest)
+    if node_numbers:
+        _draw_node_numbers(axes, tree, ages, layout)
+    tip_places, beside = layout.nodes[tree.internal_count :], 1 + indent / plot_width
+    _draw_labels(axes, beside, tip_places, tip_labels, size=layout.font, style="italic")
+    if strips:
+        draw_strips(axes, strips, layout.strips, tip_places - 0.4 * layout.row, oldest / plot_width)
+        middles = layout.strips.mean(axis=1)
+        _draw_labels(axes, beside, middles, strip_labels, size=layout.fossil_font, c=FOSSIL_INK)
     if scale_axes:
         draw_time_scale(scale_axes, oldest, unit, plot_width)
-        for axes in filter(None, (tree_axes, fossil_axes)):
-            draw_stripes(axes, oldest, unit)
+        draw_stripes(axes, oldest, unit)
     assumed = "Age (millions of years)" if scale_axes else "Age"
     figure.axes[-1].set_xlabel(
         (f"Age ({time_unit_phrase(time_unit)})" if time_unit else assumed)
         + ("" if dataset.partitions else ", without sequences")
         + ("" if converged else ". NOT CONVERGED")
     )
-    _draw_legend(figure, fossils)
+    _draw_legend(figure, strips)
     return figure
-
-
-def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
-    nodes = [row.node for row in dataset.fossils or dataset.calibrations]
-    # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
-    oldest = fossils["max_age" if dataset.fossils else "min_age"]
-    ancestor = fossils["sampled_ancestor"]
-    tests = [ancestor.isna(), oldest == 0, ancestor > 0.5, ancestor <= 0.5]
-    kinds = np.select(tests, list(_FOSSIL_KINDS), "")
-    return fossils.assign(node=nodes, max_age=oldest, kind=kinds).sort_values(
-        ["node", "placement", "age"], ascending=[True, True, False]
-    )
-
-
-def _fossil_label(tree: Tree, fossil: Any) -> str:
-    if fossil.node >= tree.internal_count:
-        return f"{label(fossil.fossil)} (stem of {label(fossil.tip_a)})"
-    placement = "node" if fossil.placement == "calibration" else f"{fossil.placement} of"
-    return f"{label(fossil.fossil)} ({placement} {fossil.node + 1})"
 
 
 def _stack(
     heights: tuple[float, ...], label_width: float, oldest: float
 ) -> tuple[Figure, list[Axes | None], float]:
     """Panels of these heights, one under another, on one time axis. A height of 0 gives None."""
-    right = label_width * 1.04 + _MARGIN
+    right = label_width + _MARGIN
     plot_width = max(_NARROWEST_TREE, _WIDTH - _MARGIN - right)
     axis_on_top = heights[0] > 6
     top = _LEGEND + (0.25 if axis_on_top else 0)
@@ -152,88 +153,62 @@ def _stack(
     return figure, panels, plot_width
 
 
-def _vertical_places(tree: Tree) -> Floats:
-    places = np.arange(2.0 * len(tree.tips) - 1) - tree.internal_count
-    for node in reversed(range(tree.internal_count)):
-        places[node] = places[tree.children[node]].mean()
-    return places
+def _bar_width(layout: _Layout) -> float:
+    return min(5.5, 72 * layout.row * 0.45)
 
 
-def _draw_tree(
-    axes: Axes, tree: Tree, ages: pd.DataFrame, places: Floats, rows: _Rows, oldest: float
-) -> None:
-    nodes = np.arange(tree.internal_count)
+def _draw_tree(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout, oldest: float) -> None:
+    nodes, places = np.arange(tree.internal_count), layout.nodes
     heights = np.concatenate([ages["median"], np.zeros(len(tree.tips))])
     left, right = tree.children.T
     gap = np.full(len(nodes), np.nan)
     x = np.column_stack([heights[left], heights[nodes], heights[nodes], heights[right], gap])
     y = np.column_stack([places[left], places[left], places[right], places[right], gap])
-    axes.plot(x.ravel(), y.ravel(), color=INK, lw=rows.line, solid_joinstyle="miter", zorder=3)
-    bar = min(5.5, 72 * rows.height * 0.45)
+    width = min(1.1, layout.row * 6)
+    axes.plot(x.ravel(), y.ravel(), color=INK, lw=width, solid_joinstyle="miter", zorder=3)
+    bar = _bar_width(layout)
     axes.hlines(places[nodes], ages["hpd_low"], ages["hpd_high"], lw=bar, zorder=2, **_INTERVAL)
     cut_off = places[nodes][ages["hpd_high"] > oldest]
     axes.plot([oldest] * len(cut_off), cut_off, marker=4, ls="", ms=bar, c=BLUE, clip_on=False)
-    axes.set_ylim(len(tree.tips) - 0.3, -0.7)
-    if len(tree.tips) > MOST_NUMBERED_TIPS:
-        return
-    stems = heights[tree.parents] - heights
-    for node in nodes:
-        # On a short stem, the number would be struck through by the parent's line.
-        cramped = node > 0 and stems[node] < _SHORT_STEM * oldest
+
+
+def _draw_node_numbers(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout) -> None:
+    """Each ends at its node, clear of the names, on the side that its parent's line leaves free."""
+    second_children = set(tree.children[:, 1].tolist())
+    offset = _bar_width(layout) / 2 + 0.5
+    for node, age in enumerate(ages["median"]):
+        below = node in second_children
         axes.annotate(
             str(node + 1),
-            (heights[node], places[node]),
-            (1.5 if cramped else -1.5, bar / 2 + 0.5),
+            (age, layout.nodes[node]),
+            (-1.2, -offset if below else offset),
             textcoords="offset points",
-            size=rows.font * 0.66,
+            size=layout.font * 0.66,
             color=MUTED,
-            ha="left" if cramped else "right",
-            va="baseline",
+            ha="right",
+            va="top" if below else "baseline",
+            zorder=6,
         )
 
 
-def _draw_labels(axes: Axes, labels: list[str], size: float, style: str = "normal") -> None:
+def _draw_labels(axes: Axes, x: float, places: Floats, labels: list[str], **look: Any) -> None:
+    """`x` is in widths of the panel."""
     beside = axes.get_yaxis_transform()
-    for row, text in enumerate(labels):
-        axes.text(1.012, row, text, transform=beside, size=size, style=style, va="center_baseline")
+    for place, text in zip(places, labels, strict=True):
+        axes.text(x, place, text, transform=beside, va="center_baseline", **look)
 
 
-def _draw_fossils(axes: Axes, fossils: pd.DataFrame, places: Floats, size: float) -> None:
-    axes.hlines(places, fossils["min_age"], fossils["max_age"], color=VERMILION, lw=1, zorder=4)
-    for kind, look in _FOSSIL_KINDS.items():
-        chosen = (fossils["kind"] == kind).to_numpy()
-        ages = fossils["age"][chosen]
-        axes.plot(ages, places[chosen], ms=size, zorder=5, clip_on=False, **look)
-
-
-def _draw_fossil_rows(axes: Axes, fossils: pd.DataFrame, labels: list[str]) -> None:
-    places = np.arange(len(fossils), dtype=float)
-    axes.set_ylim(len(fossils), -1)
-    axes.axhline(-1, color=MUTED, lw=0.5, clip_on=False)
-    axes.hlines(places, fossils["age"], 0, color="0.7", lw=0.4, linestyles=":")
-    _draw_fossils(axes, fossils, places, size=3.5)
-    _draw_labels(axes, labels, _FOSSIL_FONT)
-
-
-def _draw_fossils_on_tree(
-    axes: Axes, fossils: pd.DataFrame, ages: pd.DataFrame, places: Floats, rows: _Rows
-) -> None:
-    """Each stands level with the node that it is placed by, and is tied to it by a dotted line."""
-    nodes = fossils["node"].to_numpy()
-    node_ages = ages["median"].reindex(nodes, fill_value=0.0).to_numpy()
-    ties = pd.DataFrame({"node": np.tile(nodes, 2), "age": np.append(node_ages, fossils["age"])})
-    ends = ties.groupby("node")["age"].agg(["min", "max"])
-    axes.hlines(places[ends.index], ends["min"], ends["max"], VERMILION, ":", lw=0.5, zorder=1)
-    _draw_fossils(axes, fossils, places[nodes], size=min(3.5, rows.font * 0.45))
-
-
-def _draw_legend(figure: Figure, fossils: pd.DataFrame) -> None:
+def _draw_legend(figure: Figure, strips: Sequence[Strip]) -> None:
     entries: list[Artist] = [
         Line2D([], [], lw=5, solid_capstyle="butt", label="95% HPD of a node's age", **_INTERVAL)
     ]
-    present = set(fossils["kind"])
-    for kind, look in _FOSSIL_KINDS.items():
+    present = {kind for strip in strips for kind in strip.fossils["kind"]}
+    for kind, look in FOSSIL_KINDS.items():
         if kind in present:
-            entries.append(Line2D([], [], ms=3.5, label=kind, **look))
+            entries.append(Line2D([], [], ms=3.4, label=kind, **look))
+    if strips:
+        bracket: dict[str, Any] = {"marker": [(0, 1), (0.5, 1), (0.5, -1), (0, -1)], "mfc": "none"}
+        entries.append(Line2D([], [], ls="", c=VERMILION, mew=0.6, label="Their clade", **bracket))
     spacing: dict[str, Any] = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1}
-    figure.legend(handles=entries, loc="upper left", ncols=4, fontsize=6.5, **spacing)
+    columns = 3 if len(entries) > 4 else 4
+    figure.legend(handles=entries, loc="upper left", ncols=columns, fontsize=6.5, **spacing)

@@ -1,6 +1,7 @@
 """The results folder: what counts as a result, and how one gets there whole."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,7 +19,33 @@ RESULT_FILES = (
     "trees.nex",
     "chronogram.pdf",
     "report.html",
+    "samples.npz",
+    "prior.npz",
 )
+FIGURE_FORMATS = ("pdf", "svg", "png")
+_CHAIN_LOG = re.compile(r"trace_[1-9][0-9]*\.log")
+
+
+def results_in(directory: Path) -> list[str]:
+    """Those of `RESULT_FILES` that are there, figures in any format, and the chains' logs."""
+    figures = [name.removesuffix(".pdf") for name in RESULT_FILES if name.endswith(".pdf")]
+    names = [*RESULT_FILES, *(f"{name}.{suffix}" for name in figures for suffix in FIGURE_FORMATS)]
+    logs = sorted(path.name for path in directory.glob("trace_*.log"))
+    names += filter(_CHAIN_LOG.fullmatch, logs)
+    return [name for name in dict.fromkeys(names) if os.path.lexists(directory / name)]
+
+
+def checked_formats(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The formats of `--figure-formats`. Raises InputError."""
+    if given is None:
+        return ("pdf",)
+    items = re.split(r"[,\s]+", given) if isinstance(given, str) else given
+    formats = tuple(dict.fromkeys(str(item).lower().lstrip(".") for item in items if item))
+    if not formats or not set(formats) <= set(FIGURE_FORMATS):
+        raise InputError(
+            "--figure-formats: give one or more of pdf, svg and png, joined by commas."
+        )
+    return formats
 
 
 def check_destination(
@@ -30,7 +57,7 @@ def check_destination(
         raise InputError(f"{nearest} is not a folder. Choose another place for the results.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest} cannot be written to. Choose another folder for the results.")
-    present = [name for name in RESULT_FILES if os.path.lexists(directory / name)]
+    present = results_in(directory)
     if folders := [name for name in present if (directory / name).is_dir()]:
         raise InputError(
             f"{directory / folders[0]} is a folder, where a result of that name would go. "
@@ -63,5 +90,5 @@ def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool 
             file.write(files[name])
             flush_to_disk(file)
         if clear_results:
-            for name in RESULT_FILES:
+            for name in results_in(directory):
                 (directory / name).unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 
 import jinja2
 import numpy as np
@@ -26,8 +27,12 @@ def report_page(
     chronogram: str,
     prior: Samples | str,
     warnings: Sequence[str],
+    release: str,
 ) -> str:
-    """`prior` is the samples of a run without sequences, or a sentence on why there are none."""
+    """`prior` is the samples of a run without sequences, or a sentence on why there are none.
+
+    `release` is that of fossilclock which made the samples.
+    """
     ages = tables["ages"]
     prior_ages = None if isinstance(prior, str) else prior.ages
     thumbnails = [
@@ -52,7 +57,9 @@ def report_page(
         fossils=tables["fossils"].to_dict("records"),
         parameters=tables["parameters"].to_dict("records"),
         traces=Markup(as_svg(trace_figure(samples, ages), "traces")),
-        methods=wording.methods_paragraph(dataset, settings, samples, ages),
+        methods=wording.methods_paragraph(dataset, settings, samples, ages, release),
+        release=release,
+        drawing_release=version("fossilclock"),
         rhat_limit=RHAT_LIMIT,
         thumbnail_size=(densities.WIDTH, densities.HEIGHT),
     )

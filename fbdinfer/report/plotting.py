@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import matplotlib
@@ -22,6 +22,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 )
 INK, MUTED = "#1a1a1a", "#666666"
 LONGEST_LABEL = 60
+_PNG_DPI, _LONGEST_PNG_SIDE = 300, 30_000  # many viewers open no image over 32,767 pixels
 
 # DejaVu Sans comes with matplotlib. The others, where installed, add Chinese, Japanese and Korean.
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei")
@@ -69,11 +70,36 @@ def as_pdf(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def as_svg(figure: Figure, name: str) -> str:
-    """An <svg> element. `name` keeps its references apart from those of others on one page."""
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    dpi = min(_PNG_DPI, int(_LONGEST_PNG_SIDE / max(figure.get_size_inches())))
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": "fbdinfer"})
+    return buffer.getvalue()
+
+
+def _svg_document(figure: Figure, name: str) -> str:
     buffer = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": name}):
         no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         figure.savefig(buffer, format="svg", metadata=no_metadata)
-    document = buffer.getvalue()
+    return buffer.getvalue()
+
+
+def as_svg(figure: Figure, name: str) -> str:
+    """An <svg> element. `name` keeps its references apart from those of others on one page."""
+    document = _svg_document(figure, name)
     return document[document.index("<svg") :].replace('<g id="', f'<g id="{name}-')
+
+
+def figure_files(figures: Mapping[str, Figure], formats: Iterable[str]) -> dict[str, bytes]:
+    """Each figure in each format, by the file's name."""
+    writers: dict[str, Callable[[Figure], bytes]] = {
+        "pdf": as_pdf,
+        "svg": lambda figure: _svg_document(figure, "figure").encode(errors="replace"),
+        "png": as_png,
+    }
+    return {
+        f"{name}.{suffix}": writers[suffix](figure)
+        for suffix in formats
+        for name, figure in figures.items()
+    }

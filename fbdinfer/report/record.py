@@ -1,6 +1,7 @@
 """run.json: what was run, on what, and how it ended."""
 
 import dataclasses
+import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,7 @@ def run_record(
     ages: pd.DataFrame,
     provenance: Mapping[str, Any],
     warnings: Sequence[str],
+    stored_samples: bytes,
 ) -> str:
     chains, draws = samples.log_prior.shape
     record = {
@@ -38,6 +40,7 @@ def run_record(
         "warnings": warnings,
         # The number of threads changes nothing in the results.
         "settings": {k: v for k, v in dataclasses.asdict(settings).items() if k != "threads"},
+        "samples_sha256": hashlib.sha256(stored_samples).hexdigest(),
     }
     record |= {key: value for key, value in provenance.items() if key not in record}
     return json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,12 +15,16 @@ from fbdinfer._errors import InputError
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer.report import tables
+from fbdinfer.report.archive import pack
 from fbdinfer.report.cautions import Run, cautions
-from fbdinfer.report.files import check_destination, publish
+from fbdinfer.report.files import check_destination, checked_formats, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
 from fbdinfer.report.tree_sample import tree_sample
 from fbdinfer.report.tsv import numbers_to_tsv, to_tsv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -75,21 +81,29 @@ class Result:
         return (*self._notes, *cautions(run))
 
     def write(
-        self, directory: str | os.PathLike[str], *, report: bool = True, overwrite: bool = False
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        report: bool = True,
+        overwrite: bool = False,
+        figure_formats: str | Sequence[str] | None = None,
+        node_numbers: bool = True,
     ) -> None:
-        """Write the tables, the trace, the trees and run.json into `directory`.
+        """Write the tables, the traces, the trees, the samples and run.json into `directory`.
 
-        With `report`, add chronogram.pdf and report.html; the page needs a short run without the
-        sequences. Raises InputError if the folder holds results already, unless `overwrite`.
+        With `report`, add the figures and report.html; the page needs a short run without the
+        sequences. `figure_formats` are any of "pdf" (the default), "svg" and "png". Raises
+        InputError if the folder holds results already, unless `overwrite`.
         """
+        formats = checked_formats(figure_formats)
         folder = Path(directory).expanduser()
         inputs = self._provenance.get("inputs", {}).values()
         paths = [Path(each["path"]).expanduser() for each in inputs if each.get("path")]
         check_destination(folder, overwrite=overwrite, inputs=paths)
         # These go first, so that they are safe whatever happens while the report is drawn.
-        publish(folder, self._text_files(), clear_results=True)
+        publish(folder, self._data_files(), clear_results=True)
         if report:
-            self._write_report(folder)
+            self._write_report(folder, formats, node_numbers)
 
     @cached_property
     def _ages(self) -> pd.DataFrame:
@@ -103,34 +117,39 @@ class Result:
     def _parameters(self) -> pd.DataFrame:
         return tables.parameters_table(self._samples)
 
-    def _text_files(self) -> dict[str, bytes]:
+    @property
+    def _release(self) -> str:
+        return version("fossilclock")
+
+    def _data_files(self) -> dict[str, bytes]:
+        settings = replace(self._settings, threads=1)  # they change no byte of the results
+        stored = pack({"dataset": self._dataset, "settings": settings, "samples": self._samples})
+        trace = tables.trace_table(self._samples)
         texts = {
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
             "parameters.tsv": to_tsv(self._parameters),
-            "trace.log": numbers_to_tsv(tables.trace_table(self._samples)),
+            "trace.log": numbers_to_tsv(trace),
+            **{f"trace_{k}.log": numbers_to_tsv(t) for k, t in tables.chain_traces(trace).items()},
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
             "trees.nex": tree_sample(self._dataset, self._samples),
             "run.json": run_record(
-                self._settings, self._samples, self._ages, self._provenance, self.warnings
+                self._settings, self._samples, self._ages, self._provenance, self.warnings, stored
             ),
         }
-        return {name: text.encode(errors="replace") for name, text in texts.items()}
+        encoded = {name: text.encode(errors="replace") for name, text in texts.items()}
+        return {"samples.npz": stored} | encoded
 
-    def _write_report(self, folder: Path) -> None:
-        from fbdinfer.report.chronogram import chronogram
+    def _write_report(self, folder: Path, formats: Sequence[str], node_numbers: bool) -> None:
+        """`fbdinfer report` calls this too, with what `samples.npz` and `prior.npz` hold."""
         from fbdinfer.report.page import report_page
-        from fbdinfer.report.plotting import as_pdf, as_svg, house_style
+        from fbdinfer.report.plotting import as_svg, figure_files, house_style
 
         with house_style():
-            figure = chronogram(
-                self._dataset,
-                self._ages,
-                self._fossils,
-                converged=self.converged,
-                time_unit=self._settings.time_unit,
-            )
-            publish(folder, {"chronogram.pdf": as_pdf(figure)})
+            figures = self._figures(node_numbers)
+            publish(folder, figure_files(figures, formats))
+            # The page's tables refer to the nodes by their numbers.
+            on_page = figures if node_numbers else self._figures(node_numbers=True)
             page = report_page(
                 self._dataset,
                 self._settings,
@@ -140,11 +159,30 @@ class Result:
                     "fossils": self._fossils,
                     "parameters": self._parameters,
                 },
-                chronogram=as_svg(figure, "chronogram"),
+                chronogram=as_svg(on_page["chronogram"], "chronogram"),
                 prior=self._prior,
                 warnings=self.warnings,
+                release=self._release,
             )
-        publish(folder, {"report.html": page.encode(errors="replace")})
+        publish(folder, self._prior_file() | {"report.html": page.encode(errors="replace")})
+
+    def _figures(self, node_numbers: bool) -> dict[str, "Figure"]:
+        """Those that get files of their own. Each has its NAME.pdf in `RESULT_FILES`."""
+        from fbdinfer.report.chronogram import chronogram
+
+        return {
+            "chronogram": chronogram(
+                self._dataset,
+                self._ages,
+                self._fossils,
+                converged=self.converged,
+                time_unit=self._settings.time_unit,
+                node_numbers=node_numbers,
+            )
+        }
+
+    def _prior_file(self) -> dict[str, bytes]:
+        return {} if isinstance(self._prior, str) else {"prior.npz": pack({"prior": self._prior})}
 
     @cached_property
     def _prior(self) -> Samples | str:

@@ -1,5 +1,7 @@
 """The samples as data frames."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -96,3 +98,15 @@ def trace_table(samples: Samples) -> pd.DataFrame:
         **{f"age_{node + 1}": samples.ages[..., node] for node in range(nodes)},
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def chain_traces(trace: pd.DataFrame) -> dict[int, pd.DataFrame]:
+    """Each chain's rows of `trace_table`, as BEAST would log them.
+
+    BEAST 2's LogAnalyser splits the header at any space, and takes a line with # for a comment.
+    """
+    safe = trace.drop(columns="chain").rename(columns=lambda name: re.sub(r'[\s#"]', "_", name))
+    return {
+        chain: rows.assign(state=rows["state"] - rows["state"].iloc[0])
+        for chain, rows in safe.groupby(trace["chain"])
+    }

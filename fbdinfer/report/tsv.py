@@ -1,5 +1,8 @@
 """Data frames as tab-separated text."""
 
+from collections.abc import Collection
+from pathlib import Path
+
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -16,6 +19,17 @@ def numbers_to_tsv(table: pd.DataFrame) -> str:
     """For a long table of numbers alone, which pandas writes several times more slowly."""
     row = "\t".join(["%.10g"] * table.shape[1]) + "\n"
     return to_tsv(table.head(0)) + "".join(row % tuple(each.tolist()) for each in table.to_numpy())
+
+
+def from_tsv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
+    """What `to_tsv` wrote. A name such as NA or 007 stays as it is."""
+    kinds = dict.fromkeys(text_columns, str)
+    table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
+    return table.assign(**{name: table[name].map(_as_given) for name in kinds if name in table})
+
+
+def _as_given(text: str) -> str:
+    return text[1:] if _inert(text[1:]) == text else text
 
 
 def _inert(text: str) -> str:

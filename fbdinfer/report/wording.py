@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from fbdinfer._dataset import Dataset
@@ -89,13 +88,13 @@ def _count(number: int, noun: str) -> str:
 
 
 def methods_paragraph(
-    dataset: Dataset, settings: Settings, samples: Samples, ages: pd.DataFrame
+    dataset: Dataset, settings: Settings, samples: Samples, ages: pd.DataFrame, release: str
 ) -> str:
     chains, draws = samples.log_prior.shape
     prior = TREE_PRIORS[settings.prior].description
     sentences = [
         f"We estimated divergence times on a fixed topology of {len(dataset.tree.tips):,} tips "
-        f"with fbdinfer (fossilclock {version('fossilclock')}), under {prior}.",
+        f"with fbdinfer (fossilclock {release}), under {prior}.",
         _fossil_sentence(dataset),
         unit_sentence(settings),
         _sequence_sentence(dataset, settings),
@@ -130,9 +129,11 @@ def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
         return "The sequences were left out, so the samples come from the prior."
     sites = round(sum(partition.weights.sum() for partition in dataset.partitions))
     clock = clock_class(settings.clock).description
+    alignment = (
+        f"The alignment of {sites:,} sites" if sites else "The alignment"
+    )  # see `stored_0_1`
     sentence = (
-        f"The alignment of {sites:,} sites evolved under {clock} and the GTR model with four gamma "
-        "rate categories"
+        f"{alignment} evolved under {clock} and the GTR model with four gamma rate categories"
     )
     if len(dataset.partitions) > 1:
         sentence += (

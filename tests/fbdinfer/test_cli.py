@@ -210,7 +210,40 @@ def test_a_run_with_its_report(run):
         printed,
     ), printed
     others = ["checkpoint.npz", "chronogram.pdf", "report.html", "run.json"]
+    others += ["samples.npz", "prior.npz", *(f"trace_{chain}.log" for chain in (1, 2, 3, 4))]
     assert sorted(path.name for path in Path("new/dated").iterdir()) == sorted(RESULTS + others)
+    before = {path: path.read_bytes() for path in Path("new/dated").iterdir()}
+    for name in ("bears.nwk", "bears.fasta", "bears.tsv"):
+        Path(name).unlink()
+    assert run("fbdinfer report new/dated").endswith("(pdf) and new/dated/report.html.\n[0]\n")
+    assert {path: path.read_bytes() for path in Path("new/dated").iterdir()} == before
+
+
+def test_what_cannot_be_drawn_is_refused(transcript):
+    Path("begun").mkdir()
+    Path("begun/checkpoint.npz").touch()
+    transcript(f"""
+        $ fbdinfer report nowhere
+        nowhere is not a folder. Name the --out of `fbdinfer date`.
+        [2]
+        $ fbdinfer report begun
+        begun has no run.json, and so no results. Its run has not ended: ...
+        [2]
+        $ fbdinfer report begun --figure-formats svg,tiff
+        --figure-formats: give one or more of pdf, svg and png, joined by commas.
+        [2]
+        $ {DATE} --out dated --no-node-numbers
+        --figure-formats and --no-node-numbers would have no effect with --no-report. ...
+        [2]
+    """)
+    Path("begun/run.json").touch()
+    with OutputFolder(Path("begun")).claimed():
+        transcript("""
+            $ fbdinfer report begun
+            Another run is writing to begun. ...
+            [2]
+        """)
+    assert not Path("nowhere").exists() and not Path("dated").exists()
 
 
 def test_a_drawn_seed_is_recorded_and_gives_the_same_files_with_any_threads(run):

@@ -23,10 +23,15 @@ def styled():
         yield
 
 
-def draw(dataset, samples=None, time_unit=None):
+def draw(dataset, samples=None, time_unit=None, **look):
     result = make_result(dataset, samples)
     return chronogram(
-        dataset, result.ages, result.fossils, converged=result.converged, time_unit=time_unit
+        dataset,
+        result.ages,
+        result.fossils,
+        converged=result.converged,
+        time_unit=time_unit,
+        **look,
     )
 
 
@@ -50,7 +55,7 @@ def test_tip_labels_are_legible_apart_and_on_the_page(tips):
 
 def test_bars_span_the_intervals():
     dataset = make_dataset(make_tree(10))
-    (bars,) = draw(dataset).axes[0].collections
+    bars = draw(dataset).axes[0].collections[0]
     ends = [segment[:, 0] for segment in bars.get_segments()]
     np.testing.assert_allclose(ends, make_result(dataset).ages[["hpd_low", "hpd_high"]])
 
@@ -63,14 +68,70 @@ def test_every_fossil_is_drawn_at_its_age(count):
     np.testing.assert_allclose(np.sort(drawn), np.sort(make_result(dataset).fossils["age"]))
 
 
+def fossil_points(axes):
+    return np.concatenate([line.get_xydata() for line in axes.lines if line.get_marker() == "D"])
+
+
+@pytest.mark.parametrize(("tips", "count"), [(2, 3), (10, 24), (60, 45), (70, 600)])
+def test_no_fossil_stands_on_a_branch_or_a_bar(tips, count):
+    figure = draw(make_dataset(make_tree(tips), count))
+    axes = figure.axes[0]
+    inches = axes.get_position().height * figure.get_figheight() / np.ptp(axes.get_ylim())
+    bars = axes.collections[0]
+    levels = [*axes.lines[0].get_ydata(), *(segment[0, 1] for segment in bars.get_segments())]
+    nearest = np.nanmin(np.abs(fossil_points(axes)[:, 1, None] - levels))
+    assert 72 * inches * nearest > (bars.get_linewidth()[0] + 3.4) / 2
+
+
+@pytest.mark.parametrize("count", [20, 200])
+def test_a_fossils_box_leads_to_a_bracket_that_spans_exactly_its_clade(count):
+    dataset = make_dataset(make_tree(30), count)
+    on_a_tips_stem = Fossil("Stem", 1.234, 1.234, dataset.tree.internal_count + 7, "stem")
+    dataset = dataclasses.replace(dataset, fossils=(*dataset.fossils, on_a_tips_stem))
+    axes = draw(dataset).axes[0]
+    tips = np.array([t.get_position()[1] for t in axes.texts if t.get_style() == "italic"])
+    boxes, brackets = axes.collections[1].get_paths(), axes.collections[3].get_segments()
+    drawn = []
+    for age, place in fossil_points(axes):
+        (box,) = (box for box in boxes if box.contains_point((age, place)))
+        (bracket,) = (each for each in brackets if (each[2] == box.vertices[2]).all())
+        spanned = np.flatnonzero((bracket[1, 1] < tips) & (tips < bracket[2, 1]))
+        drawn.append((age, spanned[0], spanned[-1] + 1))
+    ages, ranges = make_result(dataset).fossils["age"], dataset.tree.tip_ranges
+    given = [(age, *ranges[row.node]) for age, row in zip(ages, dataset.fossils, strict=True)]
+    assert sorted(drawn) == sorted(given)
+    for one, other in itertools.combinations(brackets, 2):
+        apart = one[2, 1] < other[1, 1] or other[2, 1] < one[1, 1]
+        assert apart or one[1, 0] != other[1, 0]
+
+
+def test_many_fossils_are_counted_by_clade_and_placement():
+    rows = [Fossil(f"F{k}", k, k, 0) for k in range(40)] + [Fossil("Only", 9, 9, 1, "stem")]
+    labels = texts(draw(Dataset(make_tree(5), fossils=tuple(rows))).axes[0])
+    assert {"39 fossils, 1 living (crown, node 1)", "Only (stem, node 2)"} <= set(labels)
+
+
+def test_node_numbers_keep_off_the_names_and_can_be_left_out():
+    dataset = make_dataset(make_tree(120), fossils=1)
+    samples = make_samples(dataset)
+    samples.ages[..., 1:] /= 500  # every node but the root is close to the tips
+    figure = draw(dataset, samples)
+    axes, renderer = figure.axes[0], FigureCanvasAgg(figure).get_renderer()
+    numbers = [text for text in axes.texts if text.get_text().isdigit()]
+    assert len(numbers) == 119
+    assert max(number.get_window_extent(renderer).x1 for number in numbers) < axes.bbox.x1
+    without = texts(draw(dataset, samples, node_numbers=False).axes[0])
+    assert without[120:] == ["Fossilis no0 (crown)"]
+
+
 def test_a_calibration_is_named_with_its_node():
     dataset = Dataset(make_tree(5), calibrations=(Calibration("Oldest", 1, 12.0, 40.0),))
-    assert texts(draw(dataset).axes[1]) == ["Oldest (node 2)"]
+    assert "Oldest (node 2)" in texts(draw(dataset).axes[0])
 
 
 def test_a_living_species_is_not_called_a_fossil():
     figure = draw(Dataset(make_tree(5), fossils=(Fossil("Unsequenced", 0, 0, 0),)))
-    assert [text.get_text() for text in figure.legends[0].texts][1:] == ["Living, no sequence"]
+    assert [text.get_text() for text in figure.legends[0].texts][1:-1] == ["Living, no sequence"]
 
 
 def test_a_prior_or_an_unfinished_run_cannot_pass_for_a_result():

@@ -20,8 +20,9 @@ from tests.fbdinfer.report.examples import (
     make_tree,
 )
 
-TEXT_FILES = {"ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log", "run.json"}
-TEXT_FILES |= {"dated.tree", "trees.nex"}
+DATA_FILES = {"ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log", "run.json"}
+DATA_FILES |= {"dated.tree", "trees.nex"}
+DATA_FILES |= {"samples.npz", *(f"trace_{chain}.log" for chain in (1, 2, 3, 4))}
 
 
 def contents(folder):
@@ -35,7 +36,7 @@ def read_tree(folder):
 def test_the_tables_on_disk_are_the_data_frames(tmp_path):
     result = make_result()
     result.write(tmp_path / "new" / "folder", report=False)
-    assert set(contents(tmp_path / "new" / "folder")) == TEXT_FILES
+    assert set(contents(tmp_path / "new" / "folder")) == DATA_FILES
     for name in ("ages", "fossils", "parameters"):
         written = pd.read_csv(tmp_path / "new" / "folder" / f"{name}.tsv", sep="\t")
         pd.testing.assert_frame_equal(written, getattr(result, name), rtol=1e-6, check_dtype=False)
@@ -51,6 +52,21 @@ def test_the_trace_has_one_chain_after_another_in_equal_steps(tmp_path):
     assert trace["chain"].tolist() == [1] * 10 + [2] * 10 + [3] * 10
     assert "alpha[first gene]" in trace
     np.testing.assert_allclose(trace[["age_1", "age_2", "age_3"]], samples.ages.reshape(30, 3))
+
+
+def test_each_chain_has_a_log_of_its_own_that_beast_can_read(tmp_path):
+    dataset = make_dataset(make_tree(4))
+    samples = make_samples(dataset, chains=3, draws=10)
+    samples.parameters["alpha[gene #1]"] = samples.parameters.pop("alpha")
+    make_result(dataset, samples).write(tmp_path, report=False)
+    for chain in range(3):
+        log = pd.read_csv(tmp_path / f"trace_{chain + 1}.log", sep=r"\s+", comment="#")
+        assert log.iloc[:, 0].tolist() == list(range(0, 50, 5))
+        assert "chain" not in log
+        np.testing.assert_allclose(
+            log["alpha[gene__1]"], samples.parameters["alpha[gene #1]"][chain]
+        )
+        np.testing.assert_allclose(log[["age_1", "age_2", "age_3"]], samples.ages[chain])
 
 
 @pytest.mark.parametrize("root_age", [60.0, 0.003, 70_000.0])
@@ -121,14 +137,16 @@ def test_the_record_of_the_shortest_run_is_strict_json(tmp_path, chains):
 def test_earlier_results_are_kept_unless_told_otherwise(tmp_path):
     (tmp_path / "checkpoint.npz").write_text("not a result")
     make_result(seed=1).write(tmp_path, report=False)
-    (tmp_path / "report.html").write_text("of the first run")
+    for name in ("report.html", "chronogram.svg", "trace_12.log"):
+        (tmp_path / name).write_text("of the first run")
+    (tmp_path / "trace_combined.log").write_text("not a result")
     before = contents(tmp_path)
     with pytest.raises(InputError, match=r"already holds run\.json, ages\.tsv.*--overwrite"):
         make_result(seed=2).write(tmp_path, report=False)
     assert contents(tmp_path) == before
     make_result(seed=2).write(tmp_path, report=False, overwrite=True)
     assert json.loads((tmp_path / "run.json").read_text())["seed"] == 2
-    assert set(contents(tmp_path)) == TEXT_FILES | {"checkpoint.npz"}
+    assert set(contents(tmp_path)) == DATA_FILES | {"checkpoint.npz", "trace_combined.log"}
 
 
 def test_an_input_is_never_replaced(tmp_path):

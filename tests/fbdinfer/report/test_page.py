@@ -167,10 +167,11 @@ def test_the_methods_paragraph_follows_the_settings():
     root_prior = Distribution("gamma", (2, 0.1))
     settings = Settings("dpp", "heath2013", rho=0.4, root_max=90, root_prior=root_prior, seed=12)
     text = wording.methods_paragraph(
-        dataset, settings, make_samples(dataset), make_result(dataset).ages
+        dataset, settings, make_samples(dataset), make_result(dataset).ages, "9.8.7"
     )
     for phrase in (
         "4 tips",
+        "fossilclock 9.8.7",
         "Eq. 1",
         "3 fossils; for 1 fossil the age",
         "2,000 sites",

@@ -1,0 +1,150 @@
+"""The chronogram's fossils: a strip under each clade that has some, with a bracket along its tips.
+
+A fossil is placed in a clade and on no branch of it, so no branch is drawn through a strip.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from fbdinfer._dataset import Dataset, Tree
+from fbdinfer._samples import Floats
+from fbdinfer.report.plotting import MUTED, VERMILION, label
+
+MOST_NAMED_FOSSILS = 30  # with more, those of one clade and placement share a strip
+FOSSIL_INK = "#9c4500"  # vermilion is too light for small text
+_TINT, _RANGE = "#fbeee4", "#e69a5e"
+_FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.6}
+FOSSIL_KINDS = {
+    "Calibrating fossil": _FOSSIL,
+    "Living, no sequence": _FOSSIL | {"marker": "o", "color": MUTED},
+    "Fossil, probably a sampled ancestor": _FOSSIL,
+    "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},
+}
+_PLACEMENTS_FROM_INSIDE = ("calibration", "mrca", "crown", "total", "stem")
+# In inches. A strip's height grows as the square root of its number of fossils.
+_LINE_HEIGHT, _GROWTH, _BRACKET_STEP = 0.125, 0.075, 0.04
+_LARGEST_MARKER, _SMALLEST_MARKER = 3.4, 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Fossils of one clade and placement, oldest first. The clade's tips are `first` to `last`."""
+
+    node: int
+    first: int
+    last: int
+    fossils: pd.DataFrame
+    label: str
+
+    @property
+    def height(self) -> float:
+        return _LINE_HEIGHT + _GROWTH * (math.sqrt(len(self.fossils)) - 1)
+
+
+def fossil_strips(dataset: Dataset, fossils: pd.DataFrame, *, node_numbers: bool) -> list[Strip]:
+    """From the top of the page down: by their clades' last tips, and a clade after those in it."""
+    tree, table = dataset.tree, _for_drawing(dataset, fossils)
+    tip_ranges = tree.tip_ranges
+    strips = []
+    for group in _groups(table):
+        node = int(group["node"].iloc[0])
+        first, stop = tip_ranges[node].tolist()
+        text = f"{_names(group)} ({_place(tree, node, group['placement'].iloc[0], node_numbers)})"
+        strips.append(Strip(node, first, stop - 1, group, text))
+    return sorted(strips, key=lambda strip: (strip.last, -strip.first))
+
+
+def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
+    nodes = [row.node for row in dataset.fossils or dataset.calibrations]
+    # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
+    oldest = fossils["max_age" if dataset.fossils else "min_age"]
+    ancestor = fossils["sampled_ancestor"]
+    tests = [ancestor.isna(), oldest == 0, ancestor > 0.5, ancestor <= 0.5]
+    kinds = np.select(tests, list(FOSSIL_KINDS), "")
+    order = [_PLACEMENTS_FROM_INSIDE.index(placement) for placement in fossils["placement"]]
+    return fossils.assign(node=nodes, max_age=oldest, kind=kinds, order=order).sort_values(
+        ["order", "age"], ascending=[True, False]
+    )
+
+
+def _groups(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    if len(table) <= MOST_NAMED_FOSSILS:
+        return (table.iloc[[row]] for row in range(len(table)))
+    return (group for _, group in table.groupby(["node", "placement"], sort=False))
+
+
+def _names(group: pd.DataFrame) -> str:
+    if len(group) == 1:
+        return label(group["fossil"].iloc[0])
+    living = int((group["max_age"] == 0).sum())
+    extinct = len(group) - living
+    counts = {f"{extinct:,} fossil{'s' * (extinct > 1)}": extinct, f"{living:,} living": living}
+    return ", ".join(text for text, count in counts.items() if count)
+
+
+def _place(tree: Tree, node: int, placement: str, node_numbers: bool) -> str:
+    if node >= tree.internal_count or not node_numbers:
+        return placement
+    return f"node {node + 1}" if placement == "calibration" else f"{placement}, node {node + 1}"
+
+
+def bracket_offsets(strips: Sequence[Strip]) -> dict[int, float]:
+    """For each clade, the inches from the tips to its bracket, which stands outside those in it."""
+    levels: dict[int, int] = {}
+    outermost: list[Strip] = []  # of the clades so far, those that lie in no other
+    for strip in strips:
+        if strip.node not in levels:
+            inner = 0
+            while outermost and outermost[-1].first >= strip.first:
+                inner = max(inner, levels[outermost.pop().node])
+            levels[strip.node] = inner + 1
+            outermost.append(strip)
+    # However deeply the clades nest, the brackets take at most an inch.
+    step = min(_BRACKET_STEP, 1 / max(levels.values(), default=1))
+    return {node: step * (level + 0.4) for node, level in levels.items()}
+
+
+def draw_strips(
+    axes: Axes, strips: Sequence[Strip], edges: Floats, tip_tops: Floats, age_per_inch: float
+) -> None:
+    """`edges` has each strip's top and bottom, and `tip_tops` where a bracket begins for a tip."""
+    offsets, oldest = bracket_offsets(strips), axes.get_xlim()[0]
+    margin = np.diff(edges[0]).item() / strips[0].height * _LINE_HEIGHT / 2
+    boxes, brackets, dividers = [], [], []
+    for node, group in itertools.groupby(range(len(strips)), key=lambda row: strips[row].node):
+        rows = list(group)
+        old = max(strips[row].fossils["max_age"].max() for row in rows)
+        left, right = min(old + 0.07 * age_per_inch, oldest), -offsets[node] * age_per_inch
+        top, bottom = edges[rows[0], 0] + 0.2 * margin, edges[rows[-1], 1] - 0.2 * margin
+        boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
+        hook, start = right + 0.025 * age_per_inch, tip_tops[strips[rows[0]].first]
+        brackets.append([(hook, start), (right, start), (right, bottom), (hook, bottom)])
+        if any(len(strips[row].fossils) > 1 for row in rows):
+            dividers += [[(left, edges[row, 0]), (right, edges[row, 0])] for row in rows[1:]]
+    for collection in (
+        PolyCollection(boxes, facecolors=_TINT, edgecolors=_RANGE, linewidths=0.3, zorder=1),
+        LineCollection(dividers, colors="white", lw=0.8, zorder=1),
+        LineCollection(brackets, colors=VERMILION, lw=0.6),
+    ):
+        axes.add_collection(collection, autolim=False).set_clip_on(False)
+    counts = np.array([len(strip.fossils) for strip in strips])
+    places = map(np.linspace, edges[:, 0] + margin, edges[:, 1] - margin, counts)
+    sizes = np.maximum(_SMALLEST_MARKER, (_LARGEST_MARKER * counts**-0.13).round(1))
+    fossils = pd.concat([strip.fossils for strip in strips])
+    _draw_fossils(axes, fossils.assign(place=np.concatenate([*places]), size=sizes.repeat(counts)))
+
+
+def _draw_fossils(axes: Axes, fossils: pd.DataFrame) -> None:
+    widths = 0.9 * (fossils["size"].to_numpy() / _LARGEST_MARKER) ** 2
+    axes.hlines(fossils["place"], fossils["min_age"], fossils["max_age"], _RANGE, lw=widths)
+    for (kind, size), group in fossils.groupby(["kind", "size"]):
+        look = FOSSIL_KINDS[kind] | {"ms": size, "mew": 0.18 * size}
+        axes.plot(group["age"], group["place"], zorder=5, clip_on=False, **look)

@@ -1,0 +1,123 @@
+"""A run of release 0.1, which wrote no samples.npz, put together from its tables.
+
+Those lack the sites, the calibrations' rates, and the draws of the fossils and the branch rates.
+"""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fbdinfer._dataset import Calibration, Dataset, Fossil, Partition, Tree
+from fbdinfer._samples import Samples
+from fbdinfer._settings import Distribution, Settings
+from fbdinfer.report.tsv import from_tsv
+
+_NAMES = ("fossil", "tip_a", "tip_b", "placement", "parameter")
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    dataset: Dataset
+    settings: Settings
+    samples: Samples
+    ages: pd.DataFrame
+    fossils: pd.DataFrame
+    parameters: pd.DataFrame
+
+
+def read(folder: Path, run: dict[str, Any]) -> Contents:
+    """Raises ValueError or LookupError if the files do not fit together."""
+    ages, fossils, parameters, trace = (
+        from_tsv(folder / name, _NAMES)
+        for name in ("ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log")
+    )
+    ages = ages.sort_values("node", ignore_index=True)  # in case a spreadsheet has sorted it
+    tree = _tree(ages)
+    dataset = Dataset(tree, _partitions(tree, parameters), *_fossils(tree, fossils))
+    samples = _samples(run, dataset, trace, list(parameters["parameter"]))
+    return Contents(dataset, _settings(run["settings"]), samples, ages, fossils, parameters)
+
+
+def _settings(recorded: dict[str, Any]) -> Settings:
+    def value(item: Any) -> Any:
+        is_prior = isinstance(item, dict)
+        return Distribution(item["family"], tuple(item["parameters"])) if is_prior else item
+
+    known = {field.name for field in fields(Settings)}
+    given = {name: item for name, item in recorded.items() if name in known and item is not None}
+    return Settings(**{name: value(item) for name, item in given.items()})
+
+
+def _tree(ages: pd.DataFrame) -> Tree:
+    """The rows are in preorder, and a child has its parent's first tip or its parent's last."""
+    ends = ages[["tip_a", "tip_b"]].to_numpy()
+    children = np.empty((len(ends), 2), dtype=np.int64)
+    tips: list[str] = []
+    unread, pending = 1, [(0, 1), (0, 0)]
+    while pending:
+        node, side = pending.pop()
+        if unread < len(ends) and ends[unread, side] == ends[node, side]:
+            children[node, side] = unread
+            pending += [(unread, 1), (unread, 0)]
+            unread += 1
+        else:
+            children[node, side] = len(ends) + len(tips)
+            tips.append(ends[node, side])
+    if unread < len(ends) or list(ages["node"]) != list(range(1, len(ends) + 1)):
+        raise ValueError("the rows of ages.tsv do not make a tree")
+    return Tree(tuple(tips), children)
+
+
+def _partitions(tree: Tree, parameters: pd.DataFrame) -> tuple[Partition, ...]:
+    """Each had an `alpha`. They are left without sites."""
+    names = [name[6:-1] for name in parameters["parameter"] if name.partition("[")[0] == "alpha"]
+    no_sites = np.empty((len(tree.tips), 0), np.uint8), np.empty(0)
+    return tuple(Partition(name, *no_sites) for name in names)
+
+
+def _fossils(tree: Tree, table: pd.DataFrame) -> tuple[tuple[Fossil, ...], tuple[Calibration, ...]]:
+    nodes = {
+        (tree.tips[start], tree.tips[stop - 1]): node
+        for node, (start, stop) in enumerate(tree.tip_ranges)
+    }
+    fossils, calibrations = [], []
+    for row in table.itertuples():
+        node = nodes[row.tip_a, row.tip_b]
+        if row.placement == "calibration":
+            max_age = None if np.isnan(row.max_age) else row.max_age
+            calibrations.append(Calibration(row.fossil, node, row.min_age, max_age))
+        else:
+            fossils.append(Fossil(row.fossil, row.min_age, row.max_age, node, row.placement))
+    return tuple(fossils), tuple(calibrations)
+
+
+def _samples(
+    run: dict[str, Any], dataset: Dataset, trace: pd.DataFrame, parameters: list[str]
+) -> Samples:
+    shape, nodes = (run["chains"], run["draws_per_chain"]), dataset.tree.internal_count
+    if f"age_{nodes + 1}" in trace:
+        raise ValueError("ages.tsv does not have a row for each node of trace.log")
+    if len(trace) != shape[0] * shape[1] or trace[f"age_{nodes}"].isna().any():
+        raise ValueError("trace.log does not have the number of samples that run.json records")
+
+    def draws(name: str) -> np.ndarray:
+        return trace[name].to_numpy(float).reshape(shape)
+
+    def unknown(count: int) -> np.ndarray:
+        return np.broadcast_to(np.float32("nan"), (*shape, count))
+
+    return Samples(
+        ages=np.stack([draws(f"age_{node + 1}") for node in range(nodes)], axis=2),
+        parameters={name: draws(" ".join(name.split())) for name in parameters},
+        log_likelihood=draws("log_likelihood"),
+        log_prior=draws("log_prior"),
+        branch_rates=unknown(2 * nodes + 1),
+        fossil_ages=unknown(len(dataset.fossils)),
+        attachment_ages=unknown(len(dataset.fossils)),
+        sampled_ancestor=np.zeros((*shape, len(dataset.fossils)), dtype=bool),
+        thinning=run["thinning"],
+        stop=run["stop"],
+    )

@@ -1,0 +1,169 @@
+"""`fbdinfer report`: a finished run, drawn again from its folder."""
+
+import dataclasses
+import io
+import json
+import shutil
+import tarfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+from fbdinfer._dataset import Fossil
+from fbdinfer._errors import InputError
+from fbdinfer.report import archive
+from fbdinfer.report.stored import read_stored_run
+from tests.fbdinfer.report.examples import HOSTILE_NAMES, make_dataset, make_result, make_tree
+from tests.fbdinfer.report.test_page import read_page
+
+DRAWINGS = {"chronogram.pdf", "report.html"}
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def redraw(folder, formats=("pdf",), node_numbers=True):
+    read_stored_run(folder).redraw(formats, node_numbers=node_numbers)
+
+
+def released(release, run, tmp_path):
+    with tarfile.open(Path(__file__).with_name("stored") / f"{release}.tar.gz") as stored:
+        stored.extractall(tmp_path, filter="data")
+    return tmp_path / run
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("written")
+    dataset = make_dataset(make_tree(HOSTILE_NAMES), HOSTILE_NAMES)
+    make_result(dataset, notes=["a note"], time_unit=1.0).write(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(written, tmp_path):
+    return shutil.copytree(written, tmp_path / "run")
+
+
+def test_other_formats_are_added_and_nothing_else_changes(folder):
+    before = contents(folder)
+    (folder / "report.html").unlink()
+    redraw(folder, ("svg", "png"), node_numbers=False)
+    after = contents(folder)
+    assert {name: after[name] for name in before} == before
+    assert after.keys() - before.keys() == {"chronogram.svg", "chronogram.png"}
+    assert imread(folder / "chronogram.png").shape[1] >= 7 * 300
+    texts = [
+        each.text for each in ElementTree.parse(folder / "chronogram.svg").findall(".//{*}text")
+    ]
+    assert set(HOSTILE_NAMES) <= set(texts)
+    assert "7" in read_page(folder).sections["chronogram"] and "7" not in texts
+
+
+def test_a_run_without_a_report_gets_one_that_says_what_it_lacks(tmp_path):
+    make_result().write(tmp_path, report=False)
+    redraw(tmp_path)
+    page = read_page(tmp_path)
+    assert "holds no samples of the prior" in page.sections["ages"][1]
+    assert (page.count("polygon", "prior"), page.count("polygon", "posterior")) == (0, 9)
+
+
+def rewritten(path, change):
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+
+
+@pytest.mark.parametrize(
+    ("name", "harm", "message"),
+    [
+        ("samples.npz", Path.unlink, "samples.npz is missing"),
+        ("samples.npz", lambda path: path.write_bytes(b"PK"), "not the file that run.json records"),
+        ("prior.npz", lambda path: path.write_bytes(b"PK"), "prior.npz has been changed or dam"),
+        ("run.json", lambda path: path.write_text("[1]"), "run.json has been changed or damaged"),
+        ("run.json", lambda path: rewritten(path, {"format_version": 2}), "a newer fbdinfer"),
+    ],
+)
+def test_a_damaged_folder_is_refused_and_left_as_it_is(folder, name, harm, message):
+    harm(folder / name)
+    before = contents(folder)
+    with pytest.raises(InputError, match=message):
+        redraw(folder)
+    assert contents(folder) == before
+
+
+def packed(value):
+    header = json.dumps({"format_version": 1, "values": {"x": value}}).encode()
+    np.savez(buffer := io.BytesIO(), header=np.array(header))
+    return buffer.getvalue()
+
+
+def test_a_field_that_is_newer_than_the_file_takes_its_default():
+    fields = {"name": "A", "min_age": 1, "max_age": 2, "node": 0}
+    assert archive.unpack(packed(["fbdinfer._dataset.Fossil", fields]))["x"] == Fossil("A", 1, 2, 0)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        ["fbdinfer._dataset.Fossil", {"colour": "red"}],
+        ["fbdinfer.later.Fossil", {}],
+        ["fbdinfer._atomic.Path", {}],
+        ["pstats.FunctionProfile", {}],
+    ],
+)
+def test_only_our_own_classes_and_fields_are_built(value):
+    with pytest.raises(archive.NewerFormatError):
+        archive.unpack(packed(value))
+
+
+def test_values_come_back_as_they_went_in():
+    values = {"x": {(1, "a"): [Fossil("熊", np.float64(0.1), np.inf, np.int64(3)), None, True]}}
+    assert archive.unpack(archive.pack(values)) == values
+
+
+@pytest.mark.parametrize("run", ["fbd", "calibrations"])
+def test_a_folder_of_release_0_1_is_read_as_it_was_run(run, tmp_path):
+    folder = released("0.1.0", run, tmp_path)
+    stored = read_stored_run(folder)
+    dataset = stored._dataset
+    assert dataset.tree.tips == ("Aus_bus", "NA", "=cus", "007", "D_d", "Eus")
+    assert dataset.tree.children.tolist() == [[1, 3], [2, 7], [5, 6], [4, 10], [8, 9]]
+    rows = [dataclasses.astuple(row) for row in dataset.fossils or dataset.calibrations]
+    if run == "fbd":
+        assert {row[:5] for row in rows} == {
+            ("Oldest", 40, 45, 0, "total"),
+            ("@second", 20, 20, 1, "crown"),
+            ("Third", 3, 5, 10, "stem"),
+            ("Fourth", 12, 12, 3, "mrca"),
+        }
+        assert [each.name for each in dataset.partitions] == ["one", "two"]
+    else:
+        assert {row[:3] for row in rows} == {("@second", 1, 20), ("Fourth", 3, 12)}
+    medians = pd.read_csv(folder / "ages.tsv", sep="\t")["median"]
+    np.testing.assert_allclose(np.median(stored._samples.ages, axis=(0, 1)), medians, rtol=1e-6)
+    redraw(folder)
+    methods = " ".join(read_page(folder).sections["methods"])
+    assert "(fossilclock 0.1.0)" in methods and "0 sites" not in methods
+    assert ("gamma(shape 30, rate 0.5)" in methods) == (run == "fbd")
+
+
+def test_a_folder_of_release_0_1_loses_nothing(tmp_path):
+    folder = released("0.1.0", "fbd", tmp_path)
+    (folder / "chronogram.svg").write_text("the user's own")
+    before, drawings = contents(folder), DRAWINGS | {"chronogram.svg"}
+    for _ in range(2):
+        redraw(folder, ("pdf", "svg"))
+    assert contents(folder / "drawn-by-0.1") == {name: before[name] for name in drawings}
+    assert {name for name, file in contents(folder).items() if file != before[name]} == drawings
+
+
+@pytest.mark.parametrize("name", ["ages.tsv", "trace.log"])
+def test_a_table_of_release_0_1_that_has_lost_a_row_is_refused(name, tmp_path):
+    table = released("0.1.0", "fbd", tmp_path) / name
+    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match="changed or damaged"):
+        read_stored_run(table.parent)
