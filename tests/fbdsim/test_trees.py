@@ -13,6 +13,7 @@ from fbdsim.trees import (
     simulate_tree,
 )
 from tests.fbdsim.examples import COMPLETE, assert_mean
+from tests.fbdsim.plain_replicate import plain_replicate
 
 
 def test_living_tree_skips_extinct_lineages():
@@ -50,14 +51,11 @@ def test_pure_birth_root_age_has_its_exact_mean():
 
 
 @pytest.mark.parametrize(
-    ("turnover", "diversification", "root_age", "fossils", "calibrations"),
-    [(0.1, 0.0134, 200, 172, 9.4), (0.5, 0.0106, 199, 197, 9.0), (0.9, 0.0041, 203, 293, 8.0)],
+    ("turnover", "diversification"), [(0.1, 0.0134), (0.5, 0.0106), (0.9, 0.0041)]
 )
 @pytest.mark.parametrize("replicates", [300, pytest.param(2000, marks=pytest.mark.full)])
-def test_the_papers_conditions(
-    turnover, diversification, root_age, fossils, calibrations, replicates
-):
-    """Against a separate implementation's means over thousands of replicates (taken as 2,000)."""
+def test_the_papers_conditions(turnover, diversification, replicates):
+    """The mean root age, number of fossils and number of calibrations."""
     rng = np.random.default_rng(2)
     rows = []
     for _ in range(replicates):
@@ -66,8 +64,8 @@ def test_the_papers_conditions(
         tenth = first_fraction(recovery_order(record, rng), 0.1)
         kept = calibration_fossils(living_tree(complete), tenth)
         rows.append((complete.ages[0], len(record), len(kept)))
-    error = np.std(rows, axis=0) * math.sqrt(1 / replicates + 1 / 2000)
-    assert (abs(np.mean(rows, axis=0) - [root_age, fossils, calibrations]) < 4 * error).all()
+    plain = [plain_replicate(25, turnover, diversification, 0.1, rng) for _ in range(replicates)]
+    assert_mean(np.subtract(rows, plain), 0)
 
 
 @pytest.mark.parametrize("rho", [1, 0.4])
