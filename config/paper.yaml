@@ -1,5 +1,5 @@
 # The paper's study: 90 treatments × 100 replicates. Any other configuration starts from these
-# values and lists only what it changes. docs/configuration.md explains each key.
+# values and lists only what it changes. config/README.md explains each key.
 name: paper
 results_dir: results
 seed: 1

@@ -27,7 +27,7 @@ _MOST_TYPICAL_FOSSILS = 100_000
 class ConfigurationError(ValueError):
     def __init__(self, problems: Iterable[str]) -> None:
         lines = "".join(f"\n  {problem}" for problem in problems)
-        super().__init__(f"The configuration is not valid (see docs/configuration.md):{lines}")
+        super().__init__(f"The configuration is not valid (see config/README.md):{lines}")
 
 
 def schema() -> dict[str, Any]:
