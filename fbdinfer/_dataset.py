@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from fbdinfer._settings import Distribution
+
 Placement = Literal["crown", "stem", "total", "mrca"]
 
 
@@ -69,21 +71,47 @@ class Fossil:
     node: int
     placement: Placement = "crown"
 
+    @property
+    def may_lie_on_stem(self) -> bool:
+        return self.placement in ("stem", "total")
+
+    @property
+    def may_precede_root(self) -> bool:
+        return self.node == 0 and self.may_lie_on_stem
+
 
 @dataclass(frozen=True)
 class Calibration:
-    """A density on a node's age: uniform if `max_age` is set, else exponential above `min_age`."""
+    """A density on a node's age.
+
+    With a `prior`, `min_age` and `max_age` are its stated bounds, which may be soft. Without, it is
+    one of DPPDiv's: uniform if `max_age` is set, else exponential above `min_age`.
+    """
 
     name: str
     node: int
     min_age: float
     max_age: float | None = None
     rate: float | None = None  # unused under `hyperprior`, which samples it
+    prior: Distribution | None = None
+
+    @property
+    def is_from_fossil(self) -> bool:
+        """Whether it is DPPDiv's exponential density above a fossil."""
+        return self.prior is None and self.max_age is None
+
+    @property
+    def density(self) -> Distribution:
+        if self.prior:
+            return self.prior
+        if self.max_age is not None:
+            return Distribution("uniform", (self.min_age, self.max_age))
+        return Distribution("exponential", (self.rate or 0.0,), offset=self.min_age)
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """All that the user's files say. The FBD priors use `fossils`, the others `calibrations`."""
+    """All that the user's files say. Only the FBD priors take `fossils`."""
 
     tree: Tree
     partitions: tuple[Partition, ...] = ()  # empty in a prior-only run

@@ -4,16 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-from fbdinfer._dataset import Dataset, Fossil
+from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._settings import OLDEST_ROOT, Distribution, Settings
+from fbdinfer.model.families import Family, member
+from fbdinfer.model.tree_priors import TREE_PRIORS
 
-_PARAMETER_NAMES = {
-    "exponential": ("rate ",),
-    "gamma": ("shape ", "rate "),
-    "lognormal": ("μ ", "σ "),
-}
+_RELATIVE_PRECISION = 1e-11  # of a quantile
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -25,41 +23,68 @@ class StatedPrior:
     cut_off: float = math.inf
 
     def __str__(self) -> str:
-        family, parameters = self.distribution.family, self.distribution.parameters
-        names = _PARAMETER_NAMES.get(family, ("",) * len(parameters))
-        values = (f"{name}{value:g}" for name, value in zip(names, parameters, strict=True))
-        reaches = parameters[-1] if self.is_flat else math.inf
-        is_cut = self.cut_off < reaches and self.cut_off != OLDEST_ROOT
-        return f"{family}({', '.join(values)})" + (
-            f" cut off at {self.cut_off:g}" if is_cut else ""
-        )
+        offset, text = self.distribution.offset, str(self._family)
+        if not self.is_proper:
+            return f"at least {self.bounds[0]:g}"
+        is_cut = self.cut_off < offset + self._family.limits()[1] and self.cut_off != OLDEST_ROOT
+        text = f"{offset:g} + {text}" if offset else text
+        return f"{text} cut off at {self.cut_off:g}" if is_cut else text
 
     @property
     def is_flat(self) -> bool:
         """Whether it prefers no value within its bounds to another."""
-        return self.distribution.family in ("uniform", "fixed")
+        return self._family.is_flat
 
     @property
+    def is_fixed(self) -> bool:
+        return self.bounds[0] == self.bounds[1]
+
+    @property
+    def is_proper(self) -> bool:
+        """A minimum alone is not, and has no quantiles."""
+        return not (self.is_flat and self.bounds[1] == math.inf)
+
+    @cached_property
     def bounds(self) -> tuple[float, float]:
-        parameters = self.distribution.parameters
-        low, high = (parameters[0], parameters[-1]) if self.is_flat else self._uncut.support()
-        return float(low), min(float(high), self.cut_off)
+        """The hard ones."""
+        low, high = (self.distribution.offset + end for end in self._family.limits())
+        return low, min(high, self.cut_off)
+
+    @cached_property
+    def stated_bounds(self) -> tuple[float, float]:
+        """Its minimum and maximum, hard or soft. The ends of its 95% range stand in for any that
+        its parameters do not name."""
+        if stated := self._family.stated_bounds():
+            low, high = (self.distribution.offset + end for end in stated)
+            return low, min(high, self.cut_off)
+        return self.bounds[0] or self.quantile(0.025), self.quantile(0.975)
 
     def quantile(self, probability: float) -> float:
+        """By bisection, as few families have it in closed form."""
         low, high = self.bounds
         if self.is_flat:
             return low + probability * (high - low)
-        kept = self._uncut.cdf(high)
-        return float(self._uncut.ppf(probability * kept)) if kept > 0 else high
+        if self._kept <= 0:
+            return high if high < math.inf else low
+        reach = 1.0
+        while reach < _LARGEST and self.mass_below(low + reach) < probability:
+            reach *= 16
+        high = min(high, low + reach)
+        while high - low > _RELATIVE_PRECISION * high and high > 1 / _LARGEST:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.mass_below(middle) < probability else (low, middle)
+        return (low + high) / 2
 
-    def mass_above(self, value: float) -> float:
+    def mass_below(self, value: float) -> float:
         low, high = self.bounds
         if not low < value < high:
-            return float(value < high)
+            return float(value >= high)
         if self.is_flat:
-            return (high - value) / (high - low)
-        kept = self._uncut.cdf(high)
-        return float(1 - self._uncut.cdf(value) / kept) if kept > 0 else 1.0
+            return (value - low) / (high - low)
+        return (self._cdf(value) - self._cut_below) / self._kept if self._kept > 0 else 0.0
+
+    def mass_above(self, value: float) -> float:
+        return 1 - self.mass_below(value)
 
     def tail_mass(self, value: float) -> float:
         """The mass beyond the value, on the side away from the median.
@@ -67,28 +92,43 @@ class StatedPrior:
         It is 0.5 where the density is no lower than at the median: the young end of an
         exponential distribution holds little mass, but is no tail.
         """
-        if self.is_flat or self._uncut.logpdf(value) >= self._uncut.logpdf(self.quantile(0.5)):
+        if self.is_flat or self._log_shape(value) >= self._log_shape(self.quantile(0.5)):
             return 0.5
         above = self.mass_above(value)
         return min(above, 1 - above)
 
     @cached_property
-    def _uncut(self) -> Any:
-        from scipy import stats  # slow to import, and the default priors are flat
+    def _family(self) -> Family:
+        return member(self.distribution)
 
-        makers = {
-            "exponential": lambda rate: stats.expon(scale=1 / rate),
-            "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-            "lognormal": lambda mean, deviation: stats.lognorm(deviation, scale=math.exp(mean)),
-            "beta": stats.beta,
-        }
-        make: Any = makers[self.distribution.family]
-        return make(*self.distribution.parameters)
+    @cached_property
+    def _cut_below(self) -> float:
+        return self._family.cdf(0.0)
+
+    @cached_property
+    def _kept(self) -> float:
+        high = self.bounds[1]
+        return (self._cdf(high) if high < math.inf else 1.0) - self._cut_below
+
+    def _cdf(self, value: float) -> float:
+        return self._family.cdf(max(value - self.distribution.offset, 0.0))
+
+    def _log_shape(self, value: float) -> float:
+        return self._family.log_shape(max(value - self.distribution.offset, 1 / _LARGEST))
+
+
+def calibration_prior(calibration: Calibration) -> StatedPrior:
+    return StatedPrior(calibration.name, calibration.density)
+
+
+def has_sampled_rate(calibration: Calibration, settings: Settings) -> bool:
+    """If so, `calibration_prior` says nothing but its minimum."""
+    return TREE_PRIORS[settings.prior].estimates_calibration_rates and calibration.is_from_fossil
 
 
 def root_stem_fossils(dataset: Dataset) -> list[Fossil]:
-    """Those that may lie on the root's stem. With any, the model has an origin above the root."""
-    return [f for f in dataset.fossils if f.node == 0 and f.placement in ("stem", "total")]
+    """With any, the model has an origin above the root."""
+    return [fossil for fossil in dataset.fossils if fossil.may_precede_root]
 
 
 def root_is_bounded(settings: Settings) -> bool:
@@ -107,7 +147,7 @@ def process_priors(dataset: Dataset, settings: Settings) -> list[StatedPrior]:
         StatedPrior("the diversification rate", settings.diversification_prior),
         StatedPrior("turnover", settings.turnover_prior),
     ]
-    if not dataset.calibrations:
+    if TREE_PRIORS[settings.prior].samples_fossils:
         priors.append(StatedPrior("the fossil sampling proportion", settings.sampling_prior))
     return priors
 

@@ -8,14 +8,11 @@ FEW_FOSSILS = 4  # with fewer, very old ages are hard to rule out
 
 @dataclass(frozen=True)
 class Distribution:
-    """A prior on one number.
-
-    The parameters are uniform(low, high), exponential(rate), gamma(shape, rate),
-    lognormal(mean of the log, its standard deviation), beta(a, b) and fixed(value).
-    """
+    """A prior on one number: `offset` plus a member of one of `model/families/`."""
 
     family: str
     parameters: tuple[float, ...]
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Checks on the values of options. Each returns the value as `Settings` holds it."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -9,17 +8,10 @@ from typing import Any
 from fbdinfer._settings import Distribution
 from fbdinfer._units import parse_time_unit
 from fbdinfer.io.names import Speller
+from fbdinfer.io.priors import PriorError, read_prior
+from fbdinfer.model.families import member
 
 Check = Callable[[Any], object]
-
-_FORMS = {
-    "uniform": "uniform(low, high)",
-    "exponential": "exponential(rate)",
-    "gamma": "gamma(shape, rate)",
-    "lognormal": "lognormal(mean of the log, its standard deviation)",
-    "beta": "beta(a, b)",
-    "fixed": "fixed(value)",
-}
 
 
 class RefusedError(Exception):
@@ -69,40 +61,29 @@ def unit_of_time(given: object) -> float:
 
 
 def prior_on_positive_number(given: object) -> Distribution:
-    families = ("uniform", "exponential", "gamma", "lognormal", "fixed")
-    return _distribution(str(given), families, top=math.inf)
+    return _above_zero(_prior(given, of_fraction=False))
+
+
+def prior_on_positive_fraction(given: object) -> Distribution:
+    return _above_zero(prior_on_fraction(given))
 
 
 def prior_on_fraction(given: object) -> Distribution:
-    return _distribution(str(given), ("uniform", "beta", "fixed"), top=1)
+    return _prior(given, of_fraction=True)
 
 
 def _is_number(given: object) -> bool:
     return isinstance(given, Real) and not isinstance(given, bool)
 
 
-def _distribution(text: str, families: Sequence[str], top: float) -> Distribution:
-    found = re.fullmatch(r"\s*([a-z]+)\s*\((.*)\)\s*", text.lower().replace("−", "-"))
-    if found is None or found[1] not in families:
-        raise RefusedError(f"write one of {'; '.join(_FORMS[name] for name in families)}.")
-    family: Any = found[1]
+def _prior(given: object, *, of_fraction: bool) -> Distribution:
     try:
-        numbers = tuple(float(part) for part in found[2].split(","))
-    except ValueError:
-        numbers = ()
-    if len(numbers) != _FORMS[family].count(",") + 1 or not all(map(math.isfinite, numbers)):
-        raise RefusedError(f"write {_FORMS[family]}, with a number for each parameter.")
-    if family == "uniform":
-        if not 0 <= numbers[0] < numbers[1] <= top:
-            raise RefusedError(f"this needs 0 ≤ low < high{' ≤ 1' if top == 1 else ''}.")
-    elif family == "lognormal":
-        if numbers[1] <= 0 or abs(numbers[0]) > 40:
-            raise RefusedError(
-                "this takes the mean of the natural log, from -40 to 40, and a standard "
-                "deviation above 0. For a median of 100, the mean of the log is 4.6."
-            )
-    elif min(numbers) <= 0:
-        raise RefusedError("each parameter must be above 0.")
-    elif family == "fixed" and numbers[0] >= top:
-        raise RefusedError("the value must be below 1.")
-    return Distribution(family, numbers)
+        return read_prior(str(given), of_fraction=of_fraction)
+    except PriorError as error:
+        raise RefusedError(str(error)) from None
+
+
+def _above_zero(prior: Distribution) -> Distribution:
+    if member(prior).limits()[1] == 0:
+        raise RefusedError("the value must be above 0.")
+    return prior

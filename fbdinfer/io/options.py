@@ -15,6 +15,7 @@ from fbdinfer._settings import Settings
 from fbdinfer.io import limits
 from fbdinfer.io import option_checks as checks
 from fbdinfer.io.findings import Findings, printable, quoted
+from fbdinfer.model.families import member
 from fbdinfer.model.rate_models import MEAN_CHANGES, TAXON_SAMPLING
 from fbdinfer.model.registry import CLOCKS, TREE_PRIORS
 
@@ -233,7 +234,10 @@ class Options:
     sampling_prior: Annotated[
         str | None,
         Option(
-            "Model", "PRIOR", "The prior on s, as in 'uniform(0, 0.5)'.", checks.prior_on_fraction
+            "Model",
+            "PRIOR",
+            "The prior on s, as in 'uniform(0, 0.5)'.",
+            checks.prior_on_positive_fraction,
         ),
     ] = None
     prior_only: Annotated[bool, Option("Model", None, "Leave out the sequences.")] = False
@@ -312,7 +316,7 @@ def make_settings(options: Options, findings: Findings) -> Settings:
     values.setdefault("seed", secrets.randbelow(2**31))
     settings = Settings(**values)
     root = settings.root_prior
-    if root and root.family in ("uniform", "fixed") and root.parameters[0] >= settings.root_max:
+    if root and root.offset + member(root).limits()[0] >= settings.root_max:
         findings.problems.append(
             f"--root-prior lies wholly above --root-max, {settings.root_max:g}. Change one."
         )

@@ -13,7 +13,7 @@ from fbdinfer._errors import InputError
 from fbdinfer._jit.snapshot import snapshot_of
 from fbdinfer._jit.struct import Floats, changing_leaves
 from fbdinfer._settings import Distribution, Settings
-from fbdinfer.model.calibrations.densities import build_densities, density_of
+from fbdinfer.model.calibrations.densities import build_densities
 from fbdinfer.model.calibrations.hyperprior import build_hyperprior
 from fbdinfer.model.clocks import Clock, clock_class
 from fbdinfer.model.component import AgeDependent, Component, Decide
@@ -21,7 +21,7 @@ from fbdinfer.model.distributions import build_density
 from fbdinfer.model.node_groups import NodeGroups, build_groups
 from fbdinfer.model.process.component import ProcessComponent
 from fbdinfer.model.process.fossils import build_fossils, has_origin
-from fbdinfer.model.process.start import age_bounds
+from fbdinfer.model.process.start import starting_bounds
 from fbdinfer.model.random import Random
 from fbdinfer.model.rate_models import rates_module
 from fbdinfer.model.tree import BranchLengths, DatedTree, rough_heights, undated_tree
@@ -117,11 +117,7 @@ class ModelBuilder:
         self.root_prior = build_density(
             settings.root_prior or Distribution("uniform", (0.0, settings.root_max))
         )
-        low, high = self.root_prior.support()
-        limits = [(c.node, *density_of(c).support()) for c in dataset.calibrations]
-        self.bounds = age_bounds(
-            dataset.tree, self.fossils, limits, (low, min(high, settings.root_max))
-        )
+        self.bounds = starting_bounds(dataset, self.fossils, settings)
 
     def build(
         self,
@@ -134,7 +130,7 @@ class ModelBuilder:
         lengths = np.average([each.rough_lengths for each in data], axis=0, weights=weights)
         heights = rough_heights(topology, lengths)
         own_heights = [rough_heights(topology, each.rough_lengths)[0] for each in data]
-        groups = build_groups(topology, has_origin(self.fossils), heights)
+        groups = build_groups(topology, has_origin(self.fossils), heights, self.bounds.fixed_nodes)
         return [self._model(data, own_heights, heights, groups, *each) for each in shared]
 
     def _model(
@@ -202,8 +198,8 @@ class ModelBuilder:
         given, result = self.dataset.calibrations, dict[str, AgeDependent]()
         if self.prior.estimates_calibration_rates:
             oldest = max((calibration.min_age for calibration in given), default=0.0)
-            exponential = [c for c in given if c.max_age is None]
-            given = tuple(c for c in given if c.max_age is not None)
+            exponential = [c for c in given if c.is_from_fossil]
+            given = tuple(c for c in given if not c.is_from_fossil)
             result["hyperprior"] = build_hyperprior(tree, exponential, oldest, random)
         if given:
             result["calibrations"] = build_densities(tree, given)

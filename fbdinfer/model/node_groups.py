@@ -73,8 +73,10 @@ def _subtrees(children: list[list[int]], nodes: int, wanted: Container[int]) -> 
     return kept
 
 
-def build_groups(tree: Tree, has_origin: bool, heights: Floats) -> NodeGroups:
-    """`heights` are rough node ages in any unit."""
+def build_groups(
+    tree: Tree, has_origin: bool, heights: Floats, fixed: Sequence[int] = ()
+) -> NodeGroups:
+    """`heights` are rough node ages in any unit. Any `fixed` nodes are in the last group alone."""
     internal, parents, children = tree.internal_count, tree.parents.tolist(), tree.children.tolist()
     origin = len(parents)
     looseness = {node: 1 - heights[node] / heights[parents[node]] for node in range(1, internal)}
@@ -84,7 +86,8 @@ def build_groups(tree: Tree, has_origin: bool, heights: Floats) -> NodeGroups:
     sets += _merge_along(parents, tight, internal) + _subtrees(children, internal, free_clades)
     if has_origin:
         sets += [[origin], *([*nodes, origin] for nodes in sets if nodes[0] == 0)]
-    groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in sets))
+    sets = [*(list(set(nodes).difference(fixed)) for nodes in sets), list(fixed)]
+    groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in sets if nodes))
     branches = [
         {*nodes, *(child for node in nodes if node != origin for child in children[node])}
         - {0, origin}

@@ -16,7 +16,7 @@ CLOCKS = (
 
 TREE_PRIORS = tuple(tree_priors.TREE_PRIORS)
 
-# Each is a module of `model/distributions/` whose `FAMILY` is its class.
+# Each is a module of `model/families/` whose `FAMILY` is its class.
 FAMILIES = (
     "uniform",
     "exponential",
@@ -24,4 +24,11 @@ FAMILIES = (
     "lognormal",
     "beta",
     "fixed",
+    "normal",
+    "soft_minimum",
+    "soft_maximum",
+    "soft_bounds",
+    "skew_normal",
+    "skew_t",
+    "two_skew_normals",
 )

@@ -38,12 +38,16 @@ def run_record(
         "draws_per_chain": draws,
         "thinning": samples.thinning,
         "warnings": warnings,
-        # The number of threads changes nothing in the results.
-        "settings": {k: v for k, v in dataclasses.asdict(settings).items() if k != "threads"},
         "samples_sha256": hashlib.sha256(stored_samples).hexdigest(),
+        "settings": dataclasses.asdict(settings, dict_factory=_recorded_fields),
     }
     record |= {key: value for key, value in provenance.items() if key not in record}
     return json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
+
+
+def _recorded_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Neither the number of threads nor a prior's offset of 0 changes the results."""
+    return {k: v for k, v in pairs if k != "threads" and (k != "offset" or v)}
 
 
 def _plain(value: Any) -> Any:

@@ -7,18 +7,10 @@ import numpy as np
 from fbdinfer._dataset import Calibration
 from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Ints
-from fbdinfer._settings import Distribution
 from fbdinfer.model.component import AgeDependent
 from fbdinfer.model.distributions import Density, build_density
 from fbdinfer.model.node_groups import Lists, sorted_lists
 from fbdinfer.model.tree import DatedTree
-
-
-def density_of(calibration: Calibration) -> Density:
-    if calibration.max_age is not None:
-        return build_density(Distribution("uniform", (calibration.min_age, calibration.max_age)))
-    exponential = Distribution("exponential", (calibration.rate or 0.0,))
-    return build_density(exponential, offset=calibration.min_age)
 
 
 def calibrations_by_group(tree: DatedTree, nodes: Sequence[int]) -> Lists:
@@ -70,6 +62,6 @@ def build_densities(tree: DatedTree, calibrations: Sequence[Calibration]) -> Cal
     return CalibrationDensities(
         tree=tree,
         nodes=np.array(nodes, dtype=np.int32),
-        densities=tuple(map(density_of, calibrations)),
+        densities=tuple(build_density(calibration.density) for calibration in calibrations),
         by_group=calibrations_by_group(tree, nodes),
     )

@@ -10,6 +10,7 @@ from fbdinfer.model.component import Proposal
 from fbdinfer.model.process import start
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import ANCESTOR, NOBODY
+from fbdinfer.model.process.moves.fixed_ages import time_scale_proposals
 from fbdinfer.model.process.moves.fossils import redraw_fossil, shift_fossil_age, slide_attachment
 from fbdinfer.model.process.moves.node_ages import (
     rescale_time,
@@ -53,7 +54,7 @@ class ProcessComponent(Process):
         return np.flatnonzero(self.youngest_ages == self.oldest_ages).tolist()
 
     def proposals(self) -> Iterator[Proposal]:
-        time_scale = [] if self.fixed_nodes else [Proposal(rescale_time)]
+        time_scale = time_scale_proposals(self) if self.fixed_nodes else [Proposal(rescale_time)]
         yield from time_scale
         yield from self._ratio_proposals()
         yield from self.rates.proposals()
@@ -71,8 +72,9 @@ class ProcessComponent(Process):
 
     def _node_proposals(self) -> Iterator[Proposal]:
         origin, nodes = int(self.tree.node_count), self.tree.groups.nodes
+        free_groups = self.tree.groups.count - bool(self.fixed_nodes)
         can_hold_lengths = all(clock.can_hold_lengths for clock in self.clocks)
-        for group, node in enumerate(nodes.items[nodes.starts[:-1]].tolist()):
+        for group, node in enumerate(nodes.items[nodes.starts[:free_groups]].tolist()):
             yield Proposal(scale_node_ages, group, node % origin)
             if can_hold_lengths and node != origin:
                 yield Proposal(scale_node_ages_at_fixed_lengths, group, node)

@@ -67,7 +67,7 @@ class Fossils(Struct):
 
 def has_origin(fossils: tuple[Fossil, ...]) -> bool:
     """Whether some fossil may lie on the root's stem, so that the stem form (Eq. 2) applies."""
-    return any(f.node == 0 and f.placement in ("stem", "total") for f in fossils)
+    return any(fossil.may_precede_root for fossil in fossils)
 
 
 def build_fossils(

@@ -1,17 +1,23 @@
 """Valid starting ages and rates, different for each chain."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from fbdinfer._dataset import Fossil, Tree
+from fbdinfer._dataset import Dataset, Fossil, Tree
 from fbdinfer._errors import InputError
 from fbdinfer._jit.struct import Floats
+from fbdinfer._priors import age_prior, calibration_prior
+from fbdinfer._settings import Settings
 from fbdinfer.model.distributions import Density
 from fbdinfer.model.process.fossils import TIP, Fossils, has_origin
 from fbdinfer.model.process.rates import Rates
 from fbdinfer.model.tree import DatedTree, parents_with_origin
+
+_CENTRAL_TAILS = 0.1, 0.025, 1e-4  # of a density, each outside the ages at which a chain may start
 
 
 class AgeBounds(NamedTuple):
@@ -20,39 +26,62 @@ class AgeBounds(NamedTuple):
     youngest: Floats
     oldest: Floats
 
+    @property
+    def fixed_nodes(self) -> list[int]:
+        return np.flatnonzero(self.youngest == self.oldest).tolist()
+
+
+def starting_bounds(dataset: Dataset, fossils: Sequence[Fossil], settings: Settings) -> AgeBounds:
+    """Ages where each stated density has mass, as far as the others allow.
+
+    A node's two bounds are equal only if its age is given. Raises InputError if the hard bounds
+    contradict each other.
+    """
+    tree = dataset.tree
+    top = len(tree.parents) if has_origin(tuple(fossils)) else 0
+    priors = [(top, age_prior(dataset, settings))]
+    priors += [(each.node, calibration_prior(each)) for each in dataset.calibrations]
+    limits = [(node, *prior.bounds) for node, prior in priors]
+    hard = age_bounds(tree, fossils, limits)
+    is_stated = [True, *(each.prior is not None for each in dataset.calibrations)]
+    peaked = [(node, prior) for node, prior in compress(priors, is_stated) if not prior.is_flat]
+    for tail in _CENTRAL_TAILS if peaked else ():
+        central = [(node, p.quantile(tail), p.quantile(1 - tail)) for node, p in peaked]
+        with suppress(InputError):
+            narrowed = age_bounds(tree, fossils, limits + central)
+            if narrowed.fixed_nodes == hard.fixed_nodes:
+                return narrowed
+    return hard
+
 
 def age_bounds(
-    tree: Tree,
-    fossils: Sequence[Fossil],
-    node_limits: Iterable[tuple[int, float, float]],
-    root_limits: tuple[float, float],
+    tree: Tree, fossils: Sequence[Fossil], limits: Iterable[tuple[int, float, float]]
 ) -> AgeBounds:
-    """What the fossils and these limits leave. Raises InputError if they contradict each other."""
+    """What the fossils and these limits on nodes leave. Raises InputError if that is nothing."""
     parents = parents_with_origin(tree).tolist()
     origin = len(parents) - 1
-    top = origin if has_origin(tuple(fossils)) else 0
-    youngest, oldest = np.zeros(origin + 1), np.full(origin + 1, np.inf)
+    # A node may reach its own limits, but not the ages of what lies below and above it.
+    low, below = np.zeros((2, origin + 1))
+    high, above = np.full((2, origin + 1), np.inf)
     for fossil in fossils:
-        is_above = fossil.placement in ("stem", "total") or fossil.node >= tree.internal_count
+        is_above = fossil.may_lie_on_stem or fossil.node >= tree.internal_count
         node = parents[fossil.node] if is_above else fossil.node
-        youngest[node] = max(youngest[node], fossil.min_age)
-    for node, least, greatest in node_limits:
-        youngest[node], oldest[node] = max(youngest[node], least), min(oldest[node], greatest)
+        below[node] = max(below[node], fossil.min_age)
+    for node, least, greatest in limits:
+        low[node], high[node] = max(low[node], least), min(high[node], greatest)
     for node in reversed(range(tree.internal_count)):
-        youngest[parents[node]] = max(youngest[parents[node]], youngest[node])
-    low, high = root_limits
-    oldest[top] = min(oldest[top], high)
+        below[parents[node]] = max(below[parents[node]], below[node], low[node])
     for node in range(tree.internal_count):
-        oldest[node] = min(oldest[node], oldest[parents[node]])
-    for node in [top, *range(tree.internal_count)]:
-        if youngest[node] >= oldest[node] or (node == top and low > oldest[node]):
+        above[node] = min(above[parents[node]], high[parents[node]])
+    youngest, oldest = np.maximum(low, below), np.minimum(high, above)
+    for node in [origin, *range(tree.internal_count)]:
+        is_given = below[node] < low[node] == high[node] < above[node]
+        if youngest[node] >= oldest[node] and not is_given:
             name = {origin: "the origin", 0: "the root"}.get(node, f"node {node + 1}")
-            least = max(youngest[node], low if node == top else 0.0)
             raise InputError(
-                f"No dated tree fits: {name} must be older than {least:g} and younger than "
-                f"{oldest[node]:g}. Check the fossils' ages and the bounds on the nodes' ages."
+                f"No dated tree fits: {name} must be older than {youngest[node]:g} and younger "
+                f"than {oldest[node]:g}. Check the fossils' ages and the bounds on the nodes' ages."
             )
-    youngest[top] = max(youngest[top], low)
     return AgeBounds(youngest, oldest)
 
 

@@ -12,7 +12,7 @@ from fbdinfer.model.tree import DatedTree
 
 
 @jit
-def _is_ordered(tree: DatedTree, group: int) -> bool:
+def is_ordered(tree: DatedTree, group: int) -> bool:
     branches = tree.groups.branches
     for index in range(branches.starts[group], branches.starts[group + 1]):
         if tree.duration(branches.items[index]) <= 0.0:
@@ -45,7 +45,7 @@ def _propose_ages(process: Process, group: int, step: float) -> tuple[float, flo
         node = nodes.items[index]
         tree.old_ages[node] = tree.ages[node]
         tree.ages[node] *= factor
-    ratio = node_ratio(process.fossils, group) if _is_ordered(tree, group) else 0.0
+    ratio = node_ratio(process.fossils, group) if is_ordered(tree, group) else 0.0
     if not ratio > 0.0:
         return 0.0, 0.0
     log_ratio = _log_oldest_ratio(process, group)

@@ -1,0 +1,116 @@
+"""A prior as it is written: `gamma(2, 0.5)`, `exponential(mean=5, offset=60)` or `>6<8`."""
+
+import inspect
+import math
+import re
+from dataclasses import MISSING, fields
+
+from fbdinfer._settings import Distribution
+from fbdinfer.model.families import Family, family_class, member
+from fbdinfer.model.registry import FAMILIES
+
+_CALL = re.compile(r"([a-z]\w*)\s*(?:\((.*)\)|\{(.*)\})", re.DOTALL)
+_BOUND = re.compile(r"\s*([<>@])\s*([^\s<>@]+)")
+_MEANINGS = {">": "l", "<": "u", "<>": "b", "@": "fixed"}
+_SYNONYMS = {"min": "low", "max": "high", "mu": "meanlog", "sigma": "sdlog", "stdev": "sd"}
+_LARGEST = 1e100  # its square is finite
+
+
+class PriorError(ValueError):
+    """Its argument says how to write the prior."""
+
+
+def families_by_spelling() -> dict[str, str]:
+    return {s.lower(): name for name in FAMILIES for s in family_class(name).spellings}
+
+
+def read_prior(text: str, *, of_fraction: bool = False, may_be_open: bool = False) -> Distribution:
+    """With `may_be_open`, the prior may be a minimum alone, as `uniform(10, inf)` is."""
+    text = text.lower().replace("−", "-").strip().strip("'\"‘’“”").strip()
+    classes = {name: family_class(name) for name in FAMILIES}
+    usable = [n for n, c in classes.items() if (c.for_fractions if of_fraction else c.for_amounts)]
+    call = _CALL.fullmatch(_spelt_out(text))
+    name = families_by_spelling().get(call[1]) if call else None
+    if call is None or name not in usable:
+        raise PriorError(f"write one of {'; '.join(classes[name].usage for name in usable)}.")
+    family = classes[name]
+    positional, named = _arguments(call[2] or call[3] or "", family)
+    offset = named.pop("offset", 0.0)
+    if offset and (of_fraction or not family.takes_offset):
+        raise PriorError(f"{family.usage} takes no offset here. Add it to the other numbers.")
+    if not 0 <= offset < _LARGEST:
+        raise PriorError("the offset must be a number from 0 up.")
+    distribution = Distribution(name, _parameters(family, positional, named), offset)
+    _check(distribution, of_fraction=of_fraction, may_be_open=may_be_open)
+    return distribution
+
+
+def _spelt_out(text: str) -> str:
+    """MCMCTree's short forms, as its long ones."""
+    bounds = _BOUND.findall(text)
+    meaning = _MEANINGS.get("".join(sorted(sign for sign, _ in bounds)))
+    if meaning is None or _BOUND.sub("", text):
+        return text
+    if any("," in number or "=" in number for _, number in bounds):
+        raise PriorError(
+            f"write each bound as one number with a decimal point, as in {text[0]}0.5."
+        )
+    return f"{meaning}({','.join(number for _, number in sorted(bounds, reverse=True))})"
+
+
+def _arguments(text: str, family: type[Family]) -> tuple[list[float], dict[str, float]]:
+    positional, named = [], dict[str, float]()
+    for part in text.split(","):
+        name, _, value = (word.strip() for word in part.rpartition("="))
+        name = _SYNONYMS.get(name, name)
+        try:
+            number = float(value)
+        except ValueError:
+            raise PriorError(_usage(family)) from None
+        if math.isnan(number) or name in named or (named and not name):
+            raise PriorError(_usage(family))
+        if name:
+            named[name] = number
+        else:
+            positional.append(number)
+    return positional, named
+
+
+def _parameters(
+    family: type[Family], positional: list[float], named: dict[str, float]
+) -> tuple[float, ...]:
+    own = {field.name: field.default for field in fields(family)}
+    given = dict(zip(own, positional, strict=False))
+    if len(positional) > len(own) or given.keys() & named.keys():
+        raise PriorError(_usage(family))
+    given |= named
+    values = own | given
+    if len(values) == len(own) and MISSING not in values.values():
+        return tuple(value for value in values.values() if value is not MISSING)
+    for convert in family.conversions:
+        if given.keys() == inspect.signature(convert).parameters.keys():
+            if not all(_LARGEST**-0.5 < value < _LARGEST**0.5 for value in given.values()):
+                raise PriorError("each parameter must be above 0, and not huge.")
+            return convert(**given)
+    raise PriorError(_usage(family))
+
+
+def _usage(family: type[Family]) -> str:
+    forms = (inspect.signature(each).parameters for each in (family, *family.conversions))
+    named = " or ".join(f"({', '.join(f'{name}=' for name in form)})" for form in forms)
+    return f"write {family.usage}, with a number for each parameter. By name, it takes {named}."
+
+
+def _check(distribution: Distribution, *, of_fraction: bool, may_be_open: bool) -> None:
+    family = member(distribution)
+    if mistake := family.mistake():
+        raise PriorError(mistake)
+    low, high = family.limits()
+    is_open = may_be_open and family.is_flat and high == math.inf
+    numbers = (low,) if is_open else distribution.parameters
+    if not all(number == 0 or 1e-305 < abs(number) < _LARGEST for number in numbers):
+        raise PriorError(f"write {family.usage}, with an ordinary number for each parameter.")
+    if of_fraction and low >= 1 and low == high:
+        raise PriorError("the value must be below 1.")
+    if of_fraction and high > 1:
+        raise PriorError("this needs 0 ≤ low < high ≤ 1.")

@@ -1,0 +1,40 @@
+"""A density of `families/` as compiled code sees it. Only the families in use are compiled."""
+
+import math
+from collections.abc import Callable
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.methods import compiled_method
+from fbdinfer._jit.struct import Struct
+from fbdinfer._settings import Distribution
+from fbdinfer.model.families import member
+
+
+class Density(Struct):
+    log_shape: Callable[[float], float]
+    offset: float
+    low: float
+    high: float
+
+    @jit
+    def log_density(self, value: float) -> float:
+        """Up to a constant."""
+        return self.log_shape(value - self.offset) if value >= self.offset else -math.inf
+
+    def support(self) -> tuple[float, float]:
+        return float(self.low), float(self.high)
+
+    @property
+    def is_fixed(self) -> bool:
+        return bool(self.low == self.high)
+
+
+def build_density(distribution: Distribution) -> Density:
+    family, offset = member(distribution), distribution.offset
+    low, high = family.limits()
+    return Density(
+        log_shape=compiled_method(family.log_shape),
+        offset=offset,
+        low=offset + low,
+        high=offset + high,
+    )
