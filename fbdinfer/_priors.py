@@ -59,12 +59,18 @@ class StatedPrior:
             return low, min(high, self.cut_off)
         return self.bounds[0] or self.quantile(0.025), self.quantile(0.975)
 
+    @cached_property
+    def mass_kept(self) -> float:
+        """The share of the family's density that lies above 0 and below the cut-off."""
+        high = self.bounds[1]
+        return (self._cdf(high) if high < math.inf else 1.0) - self._cut_below
+
     def quantile(self, probability: float) -> float:
         """By bisection, as few families have it in closed form."""
         low, high = self.bounds
         if self.is_flat:
             return low + probability * (high - low)
-        if self._kept <= 0:
+        if self.mass_kept <= 0:
             return high if high < math.inf else low
         reach = 1.0
         while reach < _LARGEST and self.mass_below(low + reach) < probability:
@@ -81,7 +87,7 @@ class StatedPrior:
             return float(value >= high)
         if self.is_flat:
             return (value - low) / (high - low)
-        return (self._cdf(value) - self._cut_below) / self._kept if self._kept > 0 else 0.0
+        return (self._cdf(value) - self._cut_below) / self.mass_kept if self.mass_kept > 0 else 0.0
 
     def mass_above(self, value: float) -> float:
         return 1 - self.mass_below(value)
@@ -105,11 +111,6 @@ class StatedPrior:
     def _cut_below(self) -> float:
         return self._family.cdf(0.0)
 
-    @cached_property
-    def _kept(self) -> float:
-        high = self.bounds[1]
-        return (self._cdf(high) if high < math.inf else 1.0) - self._cut_below
-
     def _cdf(self, value: float) -> float:
         return self._family.cdf(max(value - self.distribution.offset, 0.0))
 
@@ -124,6 +125,17 @@ def calibration_prior(calibration: Calibration) -> StatedPrior:
 def has_sampled_rate(calibration: Calibration, settings: Settings) -> bool:
     """If so, `calibration_prior` says nothing but its minimum."""
     return TREE_PRIORS[settings.prior].estimates_calibration_rates and calibration.is_from_fossil
+
+
+def describe_calibration(calibration: Calibration, settings: Settings) -> str:
+    """DPPDiv's two kinds are described as they are read, after their minimum."""
+    if calibration.prior:
+        return str(calibration_prior(calibration))
+    if calibration.max_age is not None:
+        return f"uniform to {calibration.max_age:.10g}"
+    if has_sampled_rate(calibration, settings) or not calibration.rate:
+        return "exponential, rate sampled"
+    return f"exponential, mean {calibration.min_age + 1 / calibration.rate:.6g}"
 
 
 def root_stem_fossils(dataset: Dataset) -> list[Fossil]:

@@ -26,12 +26,12 @@ _File = str | os.PathLike[str]
 def date(
     tree: _File | dendropy.Tree,
     alignment: _File | dendropy.CharacterMatrix | Sequence[_File | dendropy.CharacterMatrix] | None,
-    fossils: _File | pd.DataFrame,
+    fossils: _File | pd.DataFrame | None = None,
     *,
     progress: bool = False,
     **options: Any,
 ) -> Result:
-    """Estimate the ages of a tree's nodes from DNA and fossils.
+    """Estimate the ages of a tree's nodes from sequences, and fossils or calibrations.
 
     Nothing is printed, and nothing is written until `Result.write`. Look at `Result.converged`
     and `Result.warnings` before using the ages.

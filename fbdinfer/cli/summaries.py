@@ -1,18 +1,21 @@
 """What `fbdinfer check` prints."""
 
-import math
-
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer._priors import (
     StatedPrior,
     age_prior,
+    calibration_prior,
+    describe_calibration,
+    has_sampled_rate,
     median_and_range,
     process_priors,
     root_stem_fossils,
+    rounded,
 )
 from fbdinfer._settings import Distribution, Settings
 from fbdinfer._units import time_unit_name
 from fbdinfer.io.findings import printable
+from fbdinfer.model.tree_priors import TREE_PRIORS
 
 
 def describe(dataset: Dataset, settings: Settings) -> str:
@@ -32,22 +35,27 @@ def describe(dataset: Dataset, settings: Settings) -> str:
     unit = time_unit_name(settings.time_unit) if settings.time_unit else "not stated; drawn as Ma"
     lines += [f"Time unit: {unit}", *_prior_lines(dataset, settings)]
     clades = _clade_cells(dataset.tree)
-    header: tuple[str, ...]
-    if dataset.calibrations:
-        lines.append(f"Calibrations: {len(dataset.calibrations)}")
-        header = ("calibration", "age", "density", "median", "95% range", "tips", "clade")
-        entries = [
-            (c.min_age, _calibration_cells(c, settings), c.node) for c in dataset.calibrations
-        ]
-    else:
+    if TREE_PRIORS[settings.prior].samples_fossils:
         living = sum(fossil.max_age == 0 for fossil in dataset.fossils)
         also = f", and {living} living species without a sequence" if living else ""
         lines.append(f"Fossils: {len(dataset.fossils) - living}{also}")
-        header = ("fossil", "age", "placement", "tips", "clade")
-        entries = [(f.max_age, _fossil_cells(f), f.node) for f in dataset.fossils]
-    ordered = sorted((-age, (*cells, *clades[node])) for age, cells, node in entries)
-    lines += _columns([header, *(cells for _, cells in ordered)]) if ordered else []
+        entries = [(f.max_age, (*_fossil_cells(f), *clades[f.node])) for f in dataset.fossils]
+        lines += _oldest_first(("fossil", "age", "placement"), entries)
+    if dataset.calibrations:
+        lines.append(f"Calibrations: {len(dataset.calibrations)}")
+        entries = [
+            (c.min_age, (*_calibration_cells(c, settings), *clades[c.node]))
+            for c in dataset.calibrations
+        ]
+        lines += _oldest_first(("calibration", "age", "density", "median", "95% range"), entries)
     return "\n".join(lines)
+
+
+def _oldest_first(
+    header: tuple[str, ...], entries: list[tuple[float, tuple[str, ...]]]
+) -> list[str]:
+    ordered = [cells for _, cells in sorted((-age, cells) for age, cells in entries)]
+    return _columns([(*header, "tips", "clade"), *ordered]) if ordered else []
 
 
 def _prior_lines(dataset: Dataset, settings: Settings) -> list[str]:
@@ -71,16 +79,14 @@ def _fossil_cells(fossil: Fossil) -> tuple[str, ...]:
 
 
 def _calibration_cells(calibration: Calibration, settings: Settings) -> tuple[str, ...]:
-    least, most, rate = calibration.min_age, calibration.max_age, calibration.rate
-    if most is not None:
-        density = f"uniform to {most:.10g}"
-        figures = median_and_range(lambda p: least + p * (most - least))
-    elif settings.prior == "hyperprior" or rate is None:
-        density, figures = "exponential, rate sampled", ("", "")
-    else:
-        density = f"exponential, mean {least + 1 / rate:.6g}"
-        figures = median_and_range(lambda p: least - math.log1p(-p) / rate)
-    return calibration.name.replace("_", " "), f"{least:.10g}", density, *figures
+    prior = calibration_prior(calibration)
+    has_quantiles = prior.is_proper and not has_sampled_rate(calibration, settings)
+    return (
+        calibration.name.replace("_", " "),
+        rounded(calibration.min_age) if calibration.prior else f"{calibration.min_age:.10g}",
+        describe_calibration(calibration, settings),
+        *(median_and_range(prior.quantile) if has_quantiles else ("", "")),
+    )
 
 
 def _clade_cells(tree: Tree) -> list[tuple[str, str]]:

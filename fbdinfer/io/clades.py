@@ -73,14 +73,22 @@ class Clades:
                 self._spellings.append(name)
         self.names_used = False
 
-    def find(self, text: str, source: Source, line: int) -> int | None:
-        """The clade's own node, as a calibration needs it, or None once the problem is recorded."""
+    def find(self, text: str, source: Source, line: int, *, stem: bool = False) -> int | None:
+        """The clade's own node or the one above it, or None once the problem is recorded."""
         if (node := self._use(text, source, line).node) is None:
+            return None
+        if stem and (node := self.tree.above(node)) is None:
+            source.problem(
+                f"{quoted(text)} is the whole tree, so no node lies above it. Calibrate its crown, "
+                "or add an outgroup.",
+                line,
+            )
             return None
         if node not in self.tree.numbers:
             source.problem(
-                f"the node of {quoted(text)} is not in the tree once the fossils and the tips "
-                "without a sequence are out of it. Remove this line, or name another node.",
+                f"the node {'above' if stem else 'of'} {quoted(text)} is not in the tree once the "
+                "fossils and the tips without a sequence are out of it. Remove this line, or name "
+                "another node.",
                 line,
             )
         return self.tree.numbers.get(node)

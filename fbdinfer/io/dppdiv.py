@@ -1,11 +1,11 @@
 """DPPDiv's calibration file."""
 
 import re
-from typing import NamedTuple
 
 from fbdinfer._dataset import Calibration, Fossil
 from fbdinfer.io import limits, nexus
 from fbdinfer.io.ages import AgeReader
+from fbdinfer.io.calibrations.rows import CalibrationRow, between
 from fbdinfer.io.clades import Clades
 from fbdinfer.io.findings import Source, counted, quoted
 from fbdinfer.io.fossils import FossilRow
@@ -22,12 +22,6 @@ _FORMS = {
     "-u": "-U CLADE MIN MAX",
     "-e": "-E CLADE AGE, and perhaps -m MEAN or -r RATE",
 }
-
-
-class CalibrationRow(NamedTuple):
-    calibration: Calibration
-    line: int
-    rate_given: bool = False
 
 
 def is_cal_file(text: str) -> bool:
@@ -103,16 +97,20 @@ def _read_line(
     age, second = values[0], values[-1]
     if flag == "-t" or clades.is_tip(node):
         problem = f"{canonical(tips[0])} is a single tip, which has no crown. Name two tips."
+    elif flag == "-u" and second == age > 0:
+        fixed = Calibration(name, node, age, age, prior=between(age, age))
+        return CalibrationRow(fixed, source, line)
     elif (flag == "-u" or option == "-m") and second <= age:
         what = "maximum" if flag == "-u" else "mean, the node's expected age,"
         problem = f"the {what} is {second:g}. It must be greater than the minimum, {age:g}."
     elif flag == "-u":
-        return CalibrationRow(Calibration(name, node, age, max_age=second), line)
+        return CalibrationRow(Calibration(name, node, age, max_age=second), source, line)
     elif second < limits.LEAST_POSITIVE:
         problem = f"the {'rate' if option == '-r' else 'age'} is {second:g}. Give a greater one."
     else:
         rates = {"-m": lambda: 1 / (second - age), "-r": lambda: second}
         rate = rates[option]() if option else default_rate(age, node)
-        return CalibrationRow(Calibration(name, node, age, rate=rate), line, option is not None)
+        exponential = Calibration(name, node, age, rate=rate)
+        return CalibrationRow(exponential, source, line, rate_given=option is not None)
     source.problem(problem, line)
     return None

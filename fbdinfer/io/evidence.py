@@ -5,13 +5,16 @@ from collections import Counter
 from dataclasses import replace
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
+from fbdinfer._priors import StatedPrior, age_prior, calibration_prior, root_stem_fossils
 from fbdinfer._settings import FEW_FOSSILS, OLDEST_ROOT, Settings
 from fbdinfer.io import limits
-from fbdinfer.io.dppdiv import CalibrationRow, default_rate
+from fbdinfer.io.calibrations import conflicts
+from fbdinfer.io.calibrations.rows import CalibrationRow
+from fbdinfer.io.dppdiv import default_rate
 from fbdinfer.io.findings import Source, counted, listed, quoted
 from fbdinfer.io.fossils import FossilRow
+from fbdinfer.model.tree_priors import TREE_PRIORS
 
-NODE_PRIORS = ("calibrations", "hyperprior")
 _ENOUGH_TO_CROWD = 10  # fewer fossils than this often share an age or a taxon by chance
 _NARROW_INTERVAL = 0.01  # as a fraction of the oldest fossil's age
 
@@ -23,20 +26,20 @@ def checked_dataset(
     settings: Settings,
     source: Source,
 ) -> Dataset:
-    """The tree with what its prior takes: fossils, or calibrations."""
-    if settings.prior in NODE_PRIORS:
-        calibrations = calibrations + oldest_as_calibrations(rows, tree, source)
-        return Dataset(
-            tree, calibrations=checked_calibrations(calibrations, tree, settings, source)
-        )
-    if calibrations:
-        source.problem(
-            f"this is a node calibration, which --prior {settings.prior} does not take. "
-            "Make each line a -t fossil, or use --prior calibrations.",
-            calibrations[0].line,
-        )
+    """The tree with what its prior takes. `source` is that of the fossils, if there are any."""
+    if not TREE_PRIORS[settings.prior].samples_fossils:
+        calibrations, rows = calibrations + oldest_as_calibrations(rows, tree, source), []
     _warn_of_crowding([row for row in rows if row.fossil.max_age > 0], source)
-    return Dataset(tree, fossils=checked_fossils(rows, tree, settings, source))
+    dataset = Dataset(
+        tree,
+        fossils=checked_fossils(rows, tree, settings, source),
+        calibrations=checked_calibrations(calibrations, settings, source),
+    )
+    conflicts.check_order(calibrations, rows, source, tree)
+    for row in calibrations if settings.root_prior and not root_stem_fossils(dataset) else ():
+        if row.calibration.node == 0:
+            _check_second_prior_on_root(row, age_prior(dataset, settings))
+    return dataset
 
 
 def checked_fossils(
@@ -45,8 +48,8 @@ def checked_fossils(
     """The fossils of an FBD prior."""
     for fossil, line, _ in rows:
         _check_below_root(fossil.name, fossil.max_age, line, settings, source)
-    if settings.prior == "heath2013":
-        return tuple(_as_crown_fossil(row, tree, source) for row in rows)
+    if TREE_PRIORS[settings.prior].as_typeset:
+        return tuple(_as_crown_fossil(row, tree, settings.prior, source) for row in rows)
     fossils = tuple(row.fossil for row in rows)
     if {"mrca", "total"} <= {fossil.placement for fossil in fossils}:
         from fbdinfer.model.process.regions import find_clashes
@@ -63,27 +66,38 @@ def checked_fossils(
 
 
 def checked_calibrations(
-    rows: list[CalibrationRow], tree: Tree, settings: Settings, source: Source
+    rows: list[CalibrationRow], settings: Settings, source: Source
 ) -> tuple[Calibration, ...]:
-    by_node: dict[int, CalibrationRow] = {}
-    for row in rows:
-        _check_below_root(row.calibration.name, row.calibration.min_age, row.line, settings, source)
-        if (first := by_node.setdefault(row.calibration.node, row)) is not row:
-            source.problem(
-                f"this is a duplicate: {source.unit} {first.line} calibrates the same node. "
-                "Keep one.",
-                row.line,
+    for calibration, own_source, line, _ in rows:
+        _check_below_root(calibration.name, calibration.min_age, line, settings, own_source)
+    conflicts.check_duplicates(rows)
+    if TREE_PRIORS[settings.prior].estimates_calibration_rates:
+        if with_rate := next((row for row in rows if row.rate_given), None):
+            with_rate.source.note(
+                f"-m and -r are ignored, as --prior {settings.prior} samples the rates."
             )
-    if settings.prior == "hyperprior":
-        if any(row.rate_given for row in rows):
-            source.note("-m and -r are ignored, as --prior hyperprior samples the rates.")
-        if rows and all(row.calibration.max_age is not None for row in rows):
+        if rows and not any(row.calibration.is_from_fossil for row in rows):
             source.problem(
-                "--prior hyperprior would have no effect, as every calibration is uniform. "
-                "Use --prior calibrations."
+                f"--prior {settings.prior} would have no effect, as every calibration has its "
+                "density given in full. Use --prior calibrations."
             )
-    _check_maxima(by_node, tree, source)
     return tuple(row.calibration for row in rows)
+
+
+def _check_second_prior_on_root(row: CalibrationRow, root_prior: StatedPrior) -> None:
+    own = calibration_prior(row.calibration)
+    if own.bounds[1] <= root_prior.bounds[0]:
+        row.source.problem(
+            f"the root's calibration, {own}, lies wholly below --root-prior, {root_prior}. "
+            "Correct one.",
+            row.line,
+        )
+    elif row.calibration.prior:
+        row.source.note(
+            f"the root has both this calibration, {own}, and --root-prior, {root_prior}. The two "
+            "densities are multiplied. If they rest on the same evidence, keep one.",
+            row.line,
+        )
 
 
 def oldest_as_calibrations(
@@ -95,7 +109,7 @@ def oldest_as_calibrations(
     for row in rows:
         fossil = row.fossil
         # A fossil that may lie on a clade's stem shows only that the node above is older.
-        node = int(parents[fossil.node]) if fossil.placement in ("stem", "total") else fossil.node
+        node = int(parents[fossil.node]) if fossil.may_lie_on_stem else fossil.node
         if node < 0 or fossil.min_age < limits.LEAST_POSITIVE:
             why = "may lie on the root's stem" if node < 0 else "has a minimum age of 0"
             source.problem(
@@ -113,12 +127,13 @@ def oldest_as_calibrations(
     if ranged := [r.fossil.name for r in oldest.values() if r.fossil.max_age > r.fossil.min_age]:
         source.note(
             f"max_age is ignored for {listed(ranged, 3)}: a calibration takes only a fossil's "
-            "min_age, and the node may be older than both. To bound the node, write a -U line in "
-            "a .cal file."
+            "min_age, and the node may be older than both. To bound the node, give --calibrations, "
+            "or write a -U line in a .cal file."
         )
     return [
         CalibrationRow(
             Calibration(fossil.name, node, fossil.min_age, rate=default_rate(fossil.min_age, node)),
+            source,
             line,
         )
         for node, (fossil, line, _) in sorted(oldest.items(), key=lambda item: item[1].line)
@@ -128,10 +143,21 @@ def oldest_as_calibrations(
 def check_time_scale(
     dataset: Dataset, settings: Settings, source: Source, *, root_bounded: bool
 ) -> None:
-    if root_bounded or dataset.calibrations:
-        return
     ages = [fossil.max_age for fossil in dataset.fossils if fossil.max_age > 0]
-    if not ages:
+    calibrations = dataset.calibrations
+    if calibrations and not (ages or settings.root_prior or any(c.min_age for c in calibrations)):
+        source.note(
+            "every calibration is only a maximum, so nothing keeps the ages from shrinking toward "
+            "0, and they will depend on the prior on d. Add a minimum."
+        )
+    if root_bounded or any(calibration_prior(each).is_proper for each in calibrations):
+        return
+    if calibrations and not ages:
+        source.problem(
+            "every calibration is only a minimum, so the tree could be of any age above them. Add "
+            "a maximum, or bound the root's age with --root-max or --root-prior."
+        )
+    elif not ages:
         source.problem(
             "there is no fossil older than 0, so nothing sets the time scale. Add fossils, or "
             "bound the root's age with --root-max or --root-prior."
@@ -172,13 +198,15 @@ def _warn_of_crowding(rows: list[FossilRow], source: Source) -> None:
     )
 
 
-def _check_below_root(name: str, age: float, line: int, settings: Settings, source: Source) -> None:
-    prior = settings.root_prior
+def _check_below_root(
+    name: str, age: float, line: int | None, settings: Settings, source: Source
+) -> None:
+    prior = settings.root_prior and StatedPrior("", settings.root_prior)
     if age >= settings.root_max:
         default = "the default " if settings.root_max == OLDEST_ROOT else ""
         option, bound = f"{default}--root-max", settings.root_max
-    elif prior and prior.family in ("uniform", "fixed") and age >= prior.parameters[-1]:
-        option, bound = "the upper end of --root-prior", prior.parameters[-1]
+    elif prior and age >= prior.bounds[1]:
+        option, bound = "the upper end of --root-prior", prior.bounds[1]
     else:
         return
     source.problem(
@@ -188,31 +216,15 @@ def _check_below_root(name: str, age: float, line: int, settings: Settings, sour
     )
 
 
-def _as_crown_fossil(row: FossilRow, tree: Tree, source: Source) -> Fossil:
+def _as_crown_fossil(row: FossilRow, tree: Tree, prior: str, source: Source) -> Fossil:
     fossil = row.fossil
     if fossil.placement == "mrca" and (tree.children[fossil.node] >= tree.internal_count).all():
         fossil = replace(fossil, placement="crown")  # the same two branches
     if fossil.placement != "crown" or fossil.max_age == 0:
         what = "has age 0" if fossil.max_age == 0 else f"has the placement {fossil.placement}"
         source.problem(
-            f"{quoted(fossil.name)} {what}, but --prior heath2013 takes only crown fossils older "
+            f"{quoted(fossil.name)} {what}, but --prior {prior} takes only crown fossils older "
             "than 0. Change the row, or use --prior fbd.",
             row.line,
         )
     return fossil
-
-
-def _check_maxima(by_node: dict[int, CalibrationRow], tree: Tree, source: Source) -> None:
-    """No node's minimum may reach the maximum of one of its ancestors."""
-    tightest: dict[int, tuple[float, int]] = {-1: (float("inf"), 0)}  # a maximum, and its line
-    for node, parent in enumerate(tree.parents[: tree.internal_count].tolist()):
-        maximum, line = tightest[node] = tightest[parent]
-        if row := by_node.get(node):
-            if row.calibration.min_age >= maximum:
-                source.problem(
-                    f"the minimum {row.calibration.min_age:g} is not below the maximum {maximum:g} "
-                    f"that {source.unit} {line} gives an ancestor of this node. Correct one.",
-                    row.line,
-                )
-            if row.calibration.max_age is not None:
-                tightest[node] = min(tightest[node], (row.calibration.max_age, row.line))

@@ -1,12 +1,11 @@
 """Read all the inputs of one analysis, and report all their mistakes at once."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fbdinfer._dataset import Dataset
-from fbdinfer._settings import Settings
+from fbdinfer._settings import Distribution, Settings
 from fbdinfer.io import (
     clade_files,
     dppdiv,
@@ -20,6 +19,9 @@ from fbdinfer.io import (
     tables,
     trees,
 )
+from fbdinfer.io.calibrations.formats import gather_calibrations
+from fbdinfer.io.calibrations.in_tree import CalibratedTree
+from fbdinfer.io.calibrations.rows import CalibrationRow
 from fbdinfer.io.clades import Clades
 from fbdinfer.io.findings import Findings, Source
 from fbdinfer.io.opening import Opener
@@ -30,8 +32,9 @@ from fbdinfer.io.rooting import rooted_tree
 from fbdinfer.io.sequence_data import SequenceData, read_sequence_data
 from fbdinfer.io.shifts import settle_shifts
 from fbdinfer.io.species import settle_species
+from fbdinfer.model.tree_priors import TREE_PRIORS, WITHOUT_FOSSILS
 
-_NO_EXTINCTION = re.compile(r"\s*fixed\s*\(\s*[0.]+\s*\)\s*", re.IGNORECASE)
+_PURE_BIRTH = Distribution("fixed", (0.0,))
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class _Loader:
         self.opener = Opener(findings)
         self.sources: dict[str, Source] = {}
         self.written: newick.WrittenTree | None = None
+        self.calibrated_tree: CalibratedTree | None = None
+        self.calibrations: list[CalibrationRow] | None = None
         self.sequences: SequenceData | None = None
         self.fossil_table: fossils.FossilTable | None = None
         self.cal_text: str | None = None
@@ -81,6 +86,7 @@ class _Loader:
         self._attempt(self._read_fossils)
         self._attempt(self._settle_tree, report_at=after_tree)
         self._attempt(self._define_clades)
+        self._attempt(self._read_calibrations)
         self._attempt(self._place_evidence)
         self._check_options()
         self.settings = settle_species(self.options, self.dataset, self.settings, self.findings)
@@ -112,6 +118,14 @@ class _Loader:
     def _tip_names(self) -> set[str]:
         return {tip.name for tip in self.written.root.tips()} if self.written else set()
 
+    @property
+    def _may_do_without_fossils(self) -> bool:
+        if self.inputs.calibrations is not None or self.options.root_prior is not None:
+            return True
+        if self.calibrated_tree is None:  # a tree that could not be read may hold calibrations
+            return self.inputs.tree is not None
+        return bool(self.calibrated_tree.labelled)
+
     def _open(self, role: str) -> tuple[Any, Source]:
         """Text, a workbook's bytes or the user's object."""
         given, source = self.opener.open(role, getattr(self.inputs, role))
@@ -127,7 +141,7 @@ class _Loader:
         else:
             written = iter([newick.from_dendropy(given)])
         self.written = trees.checked_tree(written, source)
-        trees.warn_of_calibrations(self.written.root, source)
+        self.calibrated_tree = CalibratedTree(self.written.root, source)
 
     def _read_sequences(self) -> None:
         partition_file = None
@@ -146,10 +160,19 @@ class _Loader:
             matching.name_numbered_tips(self.written.root, self.sequences, self.sources["tree"])
 
     def _read_fossils(self) -> None:
+        if self.inputs.fossils is None and self._may_do_without_fossils:
+            if self.options.prior and TREE_PRIORS[self.settings.prior].samples_fossils:
+                self.findings.problems.append(
+                    f"--prior {self.settings.prior} is a model of fossils. Give --fossils, or "
+                    "leave --prior out."
+                )
+            elif self.options.prior is None:
+                self.settings = replace(self.settings, prior=WITHOUT_FOSSILS)
+            return
         given, source = self._open("fossils")
         if isinstance(given, str) and dppdiv.is_cal_file(given):
             if self.options.prior is None and not dppdiv.has_fossil_lines(given):
-                self.settings = replace(self.settings, prior="calibrations")
+                self.settings = replace(self.settings, prior=WITHOUT_FOSSILS)
             self.cal_text = given
             return
         table = tables.read_table(given, fossils.LAYOUT, source)
@@ -199,41 +222,73 @@ class _Loader:
             self.clades.names_known = True
             self.clades.define(definitions, source)
 
-    def _place_evidence(self) -> None:
-        if self.cal_text is None and self.fossil_table is None:
+    def _read_calibrations(self) -> None:
+        file = None if self.inputs.calibrations is None else self._open("calibrations")
+        if self.calibrated_tree is None or self.clades is None:
             return
-        source, clades = self.sources["fossils"], self.clades
+        if file is None and self.inputs.fossils is not None:
+            self.calibrated_tree.warn_of_being_ignored(
+                "Ages come from --fossils alone. To use both, give this file to --calibrations too."
+            )
+            self.calibrations = []
+            return
+        digests = [self.opener.checksums.get(r, {}).get("sha256") for r in ("tree", "calibrations")]
+        if digests[0] and digests[0] == digests[1] and self.calibrated_tree.labelled:
+            file = None
+        self.calibrations, unit = gather_calibrations(
+            file, self.calibrated_tree, self.clades, self.settings
+        )
+        self.settings = replace(self.settings, time_unit=unit)
+
+    def _place_evidence(self) -> None:
+        has_fossils = self.cal_text is not None or self.fossil_table is not None
+        needs_none = self.inputs.fossils is None and self._may_do_without_fossils
+        if not (has_fossils or (needs_none and self.calibrations is not None)):
+            return
+        role = next(r for r in ("fossils", "calibrations", "tree") if r in self.sources)
+        source, clades = self.sources[role], self.clades
         rows: list[fossils.FossilRow] = []
-        calibrations: list[dppdiv.CalibrationRow] = []
+        calibrations: list[CalibrationRow] = []
         if self.cal_text is not None:
             rows, calibrations, unit = dppdiv.read_cal_file(
                 self.cal_text, clades, self.settings.time_unit, source
             )
             self.settings = replace(self.settings, time_unit=unit)
+            if calibrations and TREE_PRIORS[self.settings.prior].samples_fossils:
+                source.problem(
+                    f"this is a node calibration, which --prior {self.settings.prior} does not "
+                    "take from --fossils. Give such lines to --calibrations, or use --prior "
+                    "calibrations.",
+                    calibrations[0].line,
+                )
         elif self.fossil_table and clades:
             rows = place_fossils(self.rows.entries, self.fossil_table, clades, source)
         if clades is None:
             return
+        calibrations += self.calibrations or []
         self.dataset = evidence.checked_dataset(
             rows, calibrations, clades.tree.tree, self.settings, source
         )
-        if not self.findings.counts[source.name] and clades.names_known:
+        is_whole = self.calibrations is not None and clades.names_known
+        read = (each for role, each in self.sources.items() if role in ("fossils", "calibrations"))
+        if is_whole and not any(self.findings.counts[each.name] for each in (source, *read)):
             bounded = self.options.root_max is not None or self.options.root_prior is not None
             evidence.check_time_scale(self.dataset, self.settings, source, root_bounded=bounded)
 
     def _check_options(self) -> None:
         """Refuse the options that would have no effect, or that the model cannot take."""
         options, prior = self.options, self.settings.prior
-        if options.sampling_prior and prior in evidence.NODE_PRIORS:
+        samples_fossils = TREE_PRIORS[prior].samples_fossils
+        if options.sampling_prior and not samples_fossils:
             self.findings.problems.append(
                 f"--sampling-prior would have no effect: --prior {prior} has no "
                 "rate of fossil sampling. Leave it out."
             )
-        if _NO_EXTINCTION.fullmatch(str(options.turnover_prior)):
+        if samples_fossils and self.settings.turnover_prior == _PURE_BIRTH:
             self.findings.problems.append(
-                "--turnover-prior: for a pure-birth (Yule) prior, give a small value such as "
-                '"fixed(0.001)". The rate of fossil sampling is a multiple of the extinction rate, '
-                "so at 0 there could be no fossils."
+                f"--turnover-prior: under --prior {prior}, the rate of fossil sampling is a "
+                "multiple of the extinction rate, so with pure birth there could be no fossils. "
+                'Give a small value such as "fixed(0.001)", or use node calibrations alone.'
             )
         if options.prior_only and self.inputs.partitions is not None:
             self.findings.problems.append(

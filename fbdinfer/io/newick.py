@@ -16,10 +16,7 @@ from fbdinfer.io.files import tidy
 from fbdinfer.io.findings import Source, quoted
 from fbdinfer.io.names import canonical, unquote
 
-_DENSITY = r"(?:[BLUG]|S[NT]|S2N)"
-CALIBRATION = re.compile(  # as MCMCTree and the other programs of PAML write them
-    rf"(?<![^\s'\"=&,])(?:(?:[<>@] ?\.?\d[\d.]* ?)+|{_DENSITY} ?[({{][^)}}]{{,80}}[)}}]?)"
-)
+_DENSITY = r"(?:[BLUG]|S[NT]|S2N)"  # MCMCTree's calibrations
 _UNQUOTED_DENSITY = re.compile(rf"\)\s*({_DENSITY}\s*[({{][-+\d.,eE\s]{{1,80}}[)}}])")
 _TOKEN = re.compile(rf"{nexus.QUOTED}|\0\d+\0|[(),:\n]|[^\s(),:\0]+")
 _MARKED = "is marked [&U]"
@@ -40,6 +37,7 @@ class Node:
     label: str = ""  # as written, less its quotes
     comment: str = ""  # its [&…] comments as written, with their brackets
     length: float | None = None
+    closing_line: int | None = None  # of its ")", which its label follows
 
     def clade_names(self) -> set[str]:
         """Its label, and the names that FigTree writes as in [&!name="Ursidae"]."""
@@ -66,11 +64,14 @@ class WrittenTree:
 class _Annotations:
     """A tree's [&…] comments, set aside so that they outlast the removal of all other comments.
 
-    Each leaves its number between two NULs, which decoded text never holds.
+    So is a calibration in plain brackets. Each leaves its number between two NULs, which decoded
+    text never holds.
     """
 
     _TREE = re.compile(r"\((?:[^;\[]++|\[[^\[\]]*+\]|\[)*+")
-    _ANNOTATION = re.compile(r"\[&(?![RrUu]\])[^\[\]]*+\]")
+    _ANNOTATION = re.compile(
+        rf"\[(?:&(?![RrUu]\])|\s*(?:#\d+\s*)?(?:{_DENSITY} ?[({{]|[<>@] ?\.?\d))[^\[\]]*+\]"
+    )
     _NUMBER = re.compile(r"\0(\d+)\0")
 
     def __init__(self, text: str) -> None:
@@ -213,6 +214,7 @@ def _parse(text: str, line: int, annotations: _Annotations, source: Source) -> N
             after_colon = has_length = False
             if token == ")":
                 node = ancestors.pop()
+                node.closing_line = line
                 continue
             if (commas := commas + 1) >= limits.TIPS:
                 source.fail(f"this tree has more than the limit of {limits.TIPS:,} tips.")

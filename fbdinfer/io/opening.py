@@ -16,7 +16,12 @@ _OBJECTS = {
     "tree": ("dendropy", "Tree"),
     "alignment": ("dendropy", "CharacterMatrix"),
     "fossils": ("pandas", "DataFrame"),
+    "calibrations": ("pandas", "DataFrame"),
     "clades": ("pandas", "DataFrame"),
+}
+_ALTERNATIVES = {
+    "alignment": ", or --prior-only to do without sequences",
+    "fossils": ", or --calibrations, or a tree with MCMCTree's calibrations",
 }
 _ALIGNMENT_SUFFIXES = frozenset(
     (
@@ -36,8 +41,7 @@ class Opener:
     def open(self, role: str, given: Any, number: int = 1) -> Opened:
         key = role if number == 1 else f"{role}_{number}"
         if given is None or (isinstance(given, str) and not given):
-            without = ", or --prior-only to do without sequences" if role == "alignment" else ""
-            raise InputError(f"--{role} is missing. Give a file{without}.")
+            raise InputError(f"--{role} is missing. Give a file{_ALTERNATIVES.get(role, '')}.")
         if isinstance(given, str | os.PathLike):
             name = os.fsdecode(given)
             if "\n" in name or "\0" in name or (name.startswith("(") and name.endswith(";")):

@@ -81,16 +81,27 @@ class Inputs:
             "Data",
             "FILE",
             "A table with the columns fossil, age (or min_age and max_age), clade and perhaps "
-            "placement; or DPPDiv's .cal file. Required.",
+            "placement; or DPPDiv's .cal file. Required, unless there are calibrations.",
             in_python="Or a pandas.DataFrame.",
         ),
-    ]
+    ] = None
     clades: Annotated[
         Any,
         Option(
             "Data",
             "FILE",
             "A table of named clades: clade, taxa.",
+            in_python="Or a pandas.DataFrame.",
+        ),
+    ] = None
+    calibrations: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "Densities on node ages: a table with the columns clade, prior and perhaps placement; "
+            "a tree with MCMCTree's calibrations; or a file of treePL, LSD2 or DPPDiv. Without "
+            "this and --fossils, those in --tree are used.",
             in_python="Or a pandas.DataFrame.",
         ),
     ] = None
@@ -157,8 +168,8 @@ class Options:
         Option(
             "Model",
             "NAME",
-            f"The tree prior: {_alternatives(TREE_PRIORS)}. Default: {Settings.prior}, unless the "
-            "fossils are a .cal file of node calibrations.",
+            f"The tree prior: {_alternatives(TREE_PRIORS)}. Default: {Settings.prior}, unless "
+            "there are only node calibrations.",
             checks.one_of(TREE_PRIORS),
         ),
     ] = None
@@ -214,7 +225,7 @@ class Options:
         Option(
             "Model",
             "PRIOR",
-            "The prior on the root's age, as in 'lognormal(4, 0.2)'.",
+            "The prior on the root's age, as in 'lognormal(4, 0.2)' or MCMCTree's '<1.0'.",
             checks.prior_on_positive_number,
         ),
     ] = None
@@ -229,7 +240,12 @@ class Options:
     ] = None
     turnover_prior: Annotated[
         str | None,
-        Option("Model", "PRIOR", "The prior on r, as in 'beta(2, 2)'.", checks.prior_on_fraction),
+        Option(
+            "Model",
+            "PRIOR",
+            "The prior on r, as in 'beta(2, 2)'; 'fixed(0)' is pure birth.",
+            checks.prior_on_fraction,
+        ),
     ] = None
     sampling_prior: Annotated[
         str | None,

@@ -96,7 +96,8 @@ def _parameters(
 
 
 def _usage(family: type[Family]) -> str:
-    forms = (inspect.signature(each).parameters for each in (family, *family.conversions))
+    forms = [[field.name for field in fields(family)]]
+    forms += [list(inspect.signature(each).parameters) for each in family.conversions]
     named = " or ".join(f"({', '.join(f'{name}=' for name in form)})" for form in forms)
     return f"write {family.usage}, with a number for each parameter. By name, it takes {named}."
 

@@ -105,10 +105,15 @@ class PrunedTree:
 
     def lost_its_sister(self, node: Node) -> bool:
         """Whether pruning has removed the node at which this one's stem began."""
+        above = self.above(node)
+        return above is not None and above not in self.numbers
+
+    def above(self, node: Node) -> Node | None:
+        """Where the node's lineage parts from its living sister group. The root has none."""
         count = self.living_count(node)
         while node in self._parents and self.living_count(node) == count:
             node = self._parents[node]
-        return self.living_count(node) > count and node not in self.numbers
+        return node if self.living_count(node) > count else None
 
     def describe(self, number: int) -> str:
         """A node of the dated tree, as a fossil's row could name it."""

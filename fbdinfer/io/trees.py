@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from fbdinfer.io import limits
-from fbdinfer.io.findings import Source, listed, quoted
-from fbdinfer.io.newick import CALIBRATION, Node, WrittenTree
+from fbdinfer.io.findings import Source, quoted
+from fbdinfer.io.newick import Node, WrittenTree
 
 _SUPPORT = re.compile(r"[\d./eE%+-]*\d[\d./%]*")
 
@@ -23,17 +23,6 @@ def checked_tree(written: Iterator[WrittenTree], source: Source) -> WrittenTree:
     _check_tips(first.root, source)
     _drop_support_values(first.root)
     return first
-
-
-def warn_of_calibrations(root: Node, source: Source) -> None:
-    texts = (
-        text for node in root.preorder() if node.children for text in (node.label, node.comment)
-    )
-    if found := [match[0].strip() for text in texts if (match := CALIBRATION.search(text))]:
-        source.note(
-            f"its MCMCTree calibrations are ignored: {listed(map(quoted, found), 3)}. Ages come "
-            "from --fossils alone."
-        )
 
 
 def _check_tips(root: Node, source: Source) -> None:

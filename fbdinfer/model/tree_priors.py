@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 _PAPER = "Heath, Huelsenbeck and Stadler (arXiv:1310.2968)"
+WITHOUT_FOSSILS = "calibrations"  # the default when there are only node calibrations
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ TREE_PRIORS = {
         f"the fossilized birth-death process without sampled ancestors, Eq. 3 of {_PAPER}",
         sampling_kills=True,
     ),
-    "calibrations": TreePrior(
+    WITHOUT_FOSSILS: TreePrior(
         "a birth-death prior with calibration densities on node ages", samples_fossils=False
     ),
     "hyperprior": TreePrior(

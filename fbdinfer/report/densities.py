@@ -27,7 +27,7 @@ def thumbnail(posterior: Floats, prior: Floats | None) -> Thumbnail:
         np.quantile(draws, [0.002, 0.98]) for draws in (posterior, prior) if draws is not None
     ]
     youngest, oldest = float(np.min(limits)), float(np.max(limits))
-    margin = 0.1 * (oldest - youngest)
+    margin = 0.1 * ((oldest - youngest) or oldest)
     span = max(0.0, youngest - margin), oldest + margin
     return Thumbnail(
         _outline(posterior, span),

@@ -63,14 +63,16 @@ def fossil_strips(dataset: Dataset, fossils: pd.DataFrame, *, node_numbers: bool
 
 
 def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
-    nodes = [row.node for row in dataset.fossils or dataset.calibrations]
+    nodes = [f.node for f in dataset.fossils] + [c.node for c in dataset.calibrations]
     # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
-    oldest = fossils["max_age" if dataset.fossils else "min_age"]
     ancestor = fossils["sampled_ancestor"]
-    tests = [ancestor.isna(), oldest == 0, ancestor > 0.5, ancestor <= 0.5]
+    ends = {
+        end: fossils[end].where(ancestor.notna(), fossils["age"]) for end in ("min_age", "max_age")
+    }
+    tests = [ancestor.isna(), ends["max_age"] == 0, ancestor > 0.5, ancestor <= 0.5]
     kinds = np.select(tests, list(FOSSIL_KINDS), "")
     order = [_PLACEMENTS_FROM_INSIDE.index(placement) for placement in fossils["placement"]]
-    return fossils.assign(node=nodes, max_age=oldest, kind=kinds, order=order).sort_values(
+    return fossils.assign(**ends, node=nodes, kind=kinds, order=order).sort_values(
         ["order", "age"], ascending=[True, False]
     )
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from fbdinfer._dataset import Dataset, Tree
+from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer._samples import Floats, Samples
 from fbdinfer.mcmc.diagnostics import bulk_ess, hpd, rhat, where_varying
 
@@ -53,21 +53,20 @@ def parameters_table(samples: Samples) -> pd.DataFrame:
 
 
 def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
-    """A row for each fossil. One that only calibrates a node has no attachment and no state."""
-    rows = dataset.fossils or dataset.calibrations
+    """A row for each fossil, and then for each calibration, which has no attachment or state."""
+    rows: list[Fossil | Calibration] = [*dataset.fossils, *dataset.calibrations]
     min_age = np.array([row.min_age for row in rows], dtype=float)
     max_age = np.array([row.max_age for row in rows], dtype=float)
-    if dataset.fossils:
-        placements: list[str] = [fossil.placement for fossil in dataset.fossils]
+    count = len(dataset.fossils)
+    placements = [f.placement for f in dataset.fossils] + ["calibration"] * (len(rows) - count)
+    age = np.tile([row.min_age or row.max_age or 0.0 for row in rows], (3, 1)).astype(float)
+    attachment, sampled_ancestor = np.full_like(age, np.nan), np.full(len(rows), np.nan)
+    if count:
         # The draws are single precision, which would blur an age that is known.
-        age = np.clip(median_and_hpd(samples.fossil_ages), min_age, max_age)
-        attachment = np.maximum(median_and_hpd(samples.attachment_ages), min_age)
-        sampled_ancestor = samples.sampled_ancestor.mean(axis=(0, 1))
-    else:
-        placements = ["calibration"] * len(rows)
-        age = np.tile(min_age, (3, 1))
-        attachment = np.full_like(age, np.nan)
-        sampled_ancestor = attachment[0]
+        least, greatest = min_age[:count], max_age[:count]
+        age[:, :count] = np.clip(median_and_hpd(samples.fossil_ages), least, greatest)
+        attachment[:, :count] = np.maximum(median_and_hpd(samples.attachment_ages), least)
+        sampled_ancestor[:count] = samples.sampled_ancestor.mean(axis=(0, 1))
     return pd.DataFrame(
         {
             "fossil": [row.name for row in rows],

@@ -110,8 +110,9 @@ def methods_paragraph(
 
 
 def _fossil_sentence(dataset: Dataset) -> str:
-    if dataset.calibrations:
-        return f"The time scale was set by {_count(len(dataset.calibrations), 'calibration')}."
+    calibrations = _count(len(dataset.calibrations), "calibration")
+    if dataset.calibrations and not dataset.fossils:
+        return f"The time scale was set by {calibrations}."
     living = sum(fossil.max_age == 0 for fossil in dataset.fossils)
     ranged = sum(fossil.min_age < fossil.max_age for fossil in dataset.fossils)
     sentence = f"We used {_count(len(dataset.fossils) - living, 'fossil')}"
@@ -119,6 +120,8 @@ def _fossil_sentence(dataset: Dataset) -> str:
         sentence += f" and {living:,} living species without sequences"
     if ranged:
         sentence += f"; for {_count(ranged, 'fossil')} the age had a uniform prior on its range"
+    if dataset.calibrations:
+        sentence += f". The prior was multiplied by the densities of {calibrations} on node ages"
     return sentence + "."
 
 

@@ -93,6 +93,42 @@ PRIOR_CASES = {
     "calibrations": Model(
         FIVE, "calibrations", rho=0.8, calibrations=(*BOUNDS[:2], Bound(3, 0.3, old=1.1))
     ),
+    "soft-bounds": Model(
+        FIVE,
+        "calibrations",
+        calibrations=(
+            Bound(0, 0.0, prior=("soft_minimum", 1.5, 0.2, 0.5, 0.2)),
+            Bound(1, 0.0, prior=("soft_bounds", 0.8, 1.3, 0.15, 0.25)),
+            Bound(2, 0.2, prior=("gamma", 2.0, 4.0)),
+            Bound(3, 0.0, prior=("soft_maximum", 0.6, 0.2)),
+        ),
+    ),
+    "skewed-pure-birth": Model(
+        FIVE,
+        "calibrations",
+        r_prior=("fixed", 0.0),
+        calibrations=(
+            Bound(0, 0.0, prior=("skew_t", 1.5, 0.5, 3.0, 2.5)),
+            Bound(1, 0.0, prior=("two_skew_normals", 0.3, 0.6, 0.3, 2.0, 1.5, 0.4, -1.0)),
+            Bound(2, 0.0, prior=("skew_normal", 0.9, 0.5, -2.0)),
+            Bound(3, 0.0, prior=("normal", 0.5, 0.5)),
+        ),
+    ),
+    "fossils-and-calibrations": Model(
+        FOUR, fossils=PAIR, calibrations=(Bound(1, 0.5, prior=("lognormal", -0.3, 0.5)), BOUNDS[2])
+    ),
+    "fixed-inner-node": Model(
+        FIVE,
+        clock="lognormal",
+        fossils=(Row(1, "crown", 0.3), Row(0, "total", 0.4, 1.4), Row(3, "crown", 0.2)),
+        calibrations=(Bound(1, 1.0, 1.0), Bound(3, 0.1, prior=("gamma", 2.0, 3.0))),
+    ),
+    "fixed-root-and-cherry": Model(
+        FIVE,
+        "calibrations",
+        clock="autocorrelated",
+        calibrations=(Bound(0, 2.0, 2.0), Bound(2, 0.4, 0.4)),
+    ),
     "hyperprior": Model(FIVE, "hyperprior", calibrations=(*BOUNDS, Bound(3, 0.7, rate=1.0))),
     "hyperprior-few": Model(FOUR, "hyperprior", calibrations=BOUNDS[1:]),
     # A fossil's range spans each shift, and one fossil lies on a shift.
@@ -162,6 +198,10 @@ POSTERIOR_CASES = {
     "diversified-shifts": with_sequences(
         Model(THREE, species=8, shifts=(0.6,), fossils=(Row(0, "crown", 0.4, 1.2),)), [80]
     ),
+    "fixed-node": with_sequences(
+        Model(FOUR, "calibrations", calibrations=(Bound(2, 0.5, 0.5),), r_prior=("fixed", 0.0)),
+        [120],
+    ),
     # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
     "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),
 }
@@ -181,6 +221,9 @@ JOINT_CASES = {
         for clock in ("lognormal", "gamma", "autocorrelated", "dpp")
     },
     "strict": with_every_pattern(Model(THREE, fossils=PAIR)),
+    "fixed-node": with_every_pattern(
+        Model(FOUR, "calibrations", clock="lognormal", calibrations=(Bound(1, 1.0, 1.0),))
+    ),
     "partitions": with_every_pattern(PRIOR_CASES["origin"], partitions=2),
 }
 

@@ -89,6 +89,18 @@ FAULTS = {
         "0.0",
         (prior_move, "vague", "rescale_time", 400),
     ),
+    "fixed nodes counted in the Jacobian of the free ones": Fault(
+        "model.process.moves.fixed_ages._propose_time_scale",
+        "free -= groups.starts[fixed + 1] - groups.starts[fixed]",
+        "pass",
+        (prior_move, "fixed-root-and-cherry", "rescale_free_ages", 1000),
+    ),
+    "a soft minimum's tail one power too steep": Fault(
+        "model.families.soft_tails.log_left_tail",
+        " - 1.0)",
+        ")",
+        (density, "soft-bounds"),
+    ),
     "the Jacobian of r and s dropped": Fault(
         "model.process.moves.ratios.shift_logit",
         "factor / (normaliser * normaliser)",

@@ -10,6 +10,12 @@ from tests.verification.reference import dirichlet_process, intervals, tree_prio
 PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
+def _stated_density(bound):
+    if bound.is_fixed:
+        return Distribution("fixed", (bound.young,))
+    return bound.prior and Distribution(bound.prior[0], bound.prior[1:], offset=bound.young)
+
+
 def dataset_of(model):
     def partition(index, sites):
         patterns, counts = np.unique(sites, axis=1, return_counts=True)
@@ -20,7 +26,7 @@ def dataset_of(model):
         tuple(partition(*item) for item in enumerate(model.alignments)),
         tuple(Fossil(f"F{i}", *r.limits, r.node, r.placement) for i, r in enumerate(model.fossils)),
         tuple(
-            Calibration(f"C{i}", b.node, b.young, b.old, b.rate)
+            Calibration(f"C{i}", b.node, b.young, b.old, b.rate, _stated_density(b))
             for i, b in enumerate(model.calibrations)
         ),
     )
@@ -80,7 +86,7 @@ def quantities(model, draws):
     ancestors = tree_priors.sampled_ancestors(draws)
     values = _arrays(draws.ages, draws.scaled_rates / root[:, None], draws.fossil_ages, ancestors)
     values |= {"d": draws.d, "r": draws.r, "lambda": process.birth, "mu": process.death}
-    if not model.calibrations:
+    if model.samples_fossils:
         values |= {"s": draws.s, "psi": process.psi}
     if model.prior in ("fbd", "heath2013"):
         values["sampled_ancestors"] = ancestors.sum(axis=1)

@@ -29,6 +29,7 @@ FLAT = {
 def test_every_option_of_the_model_has_a_case():
     models = PRIOR_CASES.values()
     priors = [p for m in models for p in (m.root_prior, m.d_prior, m.r_prior, m.s_prior) if p]
+    priors += [bound.prior for model in models for bound in model.calibrations if bound.prior]
     assert {model.prior for model in models} == set(registry.TREE_PRIORS)
     assert {model.clock for model in models} == set(registry.CLOCKS)
     assert {prior[0] for prior in priors} == set(registry.FAMILIES)

@@ -85,7 +85,7 @@ def test_heath2013_takes_the_mrca_of_a_cherry_as_its_crown(read):
         ("1\n-E root 40 -q 3", {}, "expected -E"),
         ("1\n-E root 40 -m 10", {}, "must be greater than the minimum, 40"),
         ("1\n-E root 40 -r 0", {}, "the rate is 0"),
-        ("1\n-U root 40 40", {}, "must be greater"),
+        ("1\n-U root 40 39", {}, "must be greater"),
         ("1\n-t Canis_lupus Canis_lupus 4", {}, "single tip"),
         ("2\n-E root 40\n-E Canis_lupus Phoca_largha 30", {}, "line 2 calibrates the same node"),
         (f"2\n-U root 5 9\n-E {URSUS} 9", {}, "line 3: the minimum 9 is not below the maximum 9"),

@@ -56,7 +56,7 @@ def test_priors(read):
         ({"seed": -1}, "at least 0"),
         ({"time_unit": "fortnights"}, "write Ma, ka, Ga or years"),
         ({"outgroup": ","}, "--outgroup: name one or more tips"),
-        ({"root_prior": "normal(50, 5)"}, "write one of uniform(low, high);"),
+        ({"root_prior": "cauchy(50, 5)"}, "write one of uniform(low, high);"),
         ({"root_prior": "gamma(2)"}, "write gamma(shape, rate)"),
         ({"root_prior": "lognormal(100, 1)"}, "mean of the natural log"),
         ({"root_prior": "uniform(60, 70)", "root_max": 50}, "wholly above --root-max"),

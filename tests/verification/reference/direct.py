@@ -35,7 +35,7 @@ def draw_process(model, uniform):
         return np.full_like(u, prior[1]) if prior[0] == "fixed" else distribution(prior).ppf(u)
 
     draws = Draws(d=one(model.d_prior), r=one(model.r_prior))
-    if not model.calibrations:
+    if model.samples_fossils:
         draws.s = one(model.s_prior)
     return draws | intervals.draw_walk(model, uniform) if model.shifts else draws
 
@@ -64,7 +64,9 @@ def propose_ages(model, uniform, rates):
         floors[parent] = np.maximum(floors[parent], floors[node])
 
     top, prior = -1 if model.has_origin else 0, top_prior(model)
-    if top in rates:
+    if top in model.fixed_ages:
+        ages, log_weight = {top: 0 * floors[top] + model.fixed_ages[top]}, 0 * floors[top]
+    elif top in rates:
         offset, log_weight = _propose_offset(model.root_max - floors[top], rates[top], uniform())
         ages = {top: floors[top] + offset}
         log_weight += prior.logpdf(ages[top])
@@ -72,6 +74,9 @@ def propose_ages(model, uniform, rates):
         low, high = prior.cdf(floors[top]), prior.cdf(model.root_max)
         ages, log_weight = {top: prior.ppf(low + (high - low) * uniform())}, np.log(high - low)
     for node in range(top + 1, len(model.children)):
+        if node in model.fixed_ages:
+            ages[node] = 0 * floors[node] + model.fixed_ages[node]
+            continue
         room = ages[model.parents.get(node, -1)] - floors[node]
         offset, log_share = _propose_offset(room, rates.get(node), uniform())
         ages[node] = floors[node] + offset

@@ -10,6 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import stats
 
+from tests.verification.reference import calibration_densities
+
 # A fossil's state is one of these, or the row of the fossil whose heir it is.
 TIP, ANCESTOR = -1, -2
 
@@ -46,12 +48,17 @@ class Row:
 
 @dataclass(frozen=True)
 class Bound:
-    """A calibration: uniform if it has `old`, else exponential above `young`."""
+    """A calibration: its `prior` above `young`, or uniform up to `old`, or else exponential."""
 
     node: int
     young: float
     old: float | None = None
     rate: float | None = None
+    prior: tuple | None = None
+
+    @property
+    def is_fixed(self):
+        return self.young == self.old
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +111,14 @@ class Model:
     @property
     def branches(self):
         return range(1, 2 * len(self.tips) - 1)
+
+    @property
+    def samples_fossils(self):
+        return self.prior in ("fbd", "heath2013", "fbdd")
+
+    @property
+    def fixed_ages(self):
+        return {bound.node: bound.young for bound in self.calibrations if bound.is_fixed}
 
     @property
     def has_intervals(self):
@@ -166,4 +181,4 @@ def distribution(prior):
             return stats.lognorm(p[1], scale=np.exp(p[0]))
         case "beta":
             return stats.beta(*p)
-    raise ValueError(family)
+    return calibration_densities.FAMILIES[family](*p)

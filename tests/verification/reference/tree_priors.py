@@ -3,12 +3,12 @@
 import numpy as np
 
 from tests.verification.reference import intervals
-from tests.verification.reference.model import ANCESTOR, TIP
+from tests.verification.reference.model import ANCESTOR, TIP, distribution
 from tests.verification.reference.process import Process, log
 
 
 def process_of(model, draws):
-    s = draws.s if model.prior in ("fbd", "heath2013", "fbdd") else 0 * draws.d
+    s = draws.s if model.samples_fossils else 0 * draws.d
     process = Process.from_ratios(draws.d, draws.r, s, model.rho)
     return intervals.intervals_of(model, draws, process) if model.has_intervals else process
 
@@ -100,7 +100,11 @@ def log_calibrations(model, draws):
     total = 0 * draws.d
     for index, bound in enumerate(model.calibrations):
         offset = draws.ages[:, bound.node] - bound.young
-        if bound.old is None:
+        if bound.is_fixed:
+            density = np.where(offset == 0, 0.0, -np.inf)
+        elif bound.prior:
+            density = distribution(bound.prior).logpdf(offset)
+        elif bound.old is None:
             rate = draws.calibration_rates[:, index] if model.prior == "hyperprior" else bound.rate
             density = np.log(rate) - rate * offset
         else:

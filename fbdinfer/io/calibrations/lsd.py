@@ -1,0 +1,108 @@
+"""The dates of LSD2, and of IQ-TREE's `--date`. They run forward, so an age is a negative date."""
+
+import math
+import re
+from typing import NamedTuple
+
+from fbdinfer.io.calibrations.rows import CalibrationRow, between, calibration_rows, find_node
+from fbdinfer.io.clades import Clades
+from fbdinfer.io.findings import Source, counted, quoted
+from fbdinfer.io.names import canonical
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_DATE = re.compile(
+    rf"(?P<exact>{_NUMBER})|l\((?P<first>{_NUMBER})\)|u\((?P<last>{_NUMBER})\)"
+    rf"|b\((?P<both>{_NUMBER},{_NUMBER})\)|(?P<range>(?:{_NUMBER}|na):(?:{_NUMBER}|na))",
+    re.IGNORECASE,
+)
+_ANCESTOR = re.compile(r"(?:mrca|ancestor)\((.*)\)", re.IGNORECASE)
+
+
+class _Dated(NamedTuple):
+    line: int
+    clade: str
+    first: float
+    last: float
+
+
+def is_lsd_file(text: str) -> bool:
+    """Whether the first entry is a node and its date."""
+    entries = [words for _, words in _lines(text[:100_000]) if not _is_count(words)]
+    if not entries or len(entries[0]) != 2:
+        return False
+    return bool(_DATE.fullmatch(entries[0][1]) or _ANCESTOR.fullmatch(entries[0][0]))
+
+
+def read_lsd_file(text: str, clades: Clades, source: Source) -> list[CalibrationRow]:
+    lines = _lines(text)
+    if _is_count(lines[0][1]):
+        (line, (count,)), *lines = lines
+        if int(count) != len(lines):
+            source.problem(
+                f"the count is {int(count)}, but the file has {counted(len(lines), 'date')}. "
+                "Correct the count, or check that the file is whole.",
+                line,
+            )
+    dates = [dated for line, words in lines if (dated := _read_line(words, line, source))]
+    present = _present([d for d in dates if canonical(d.clade) in clades.tips], source)
+    rows = []
+    for line, clade, first, last in (d for d in dates if canonical(d.clade) not in clades.tips):
+        if (first if last == math.inf else last) > present or first == present:
+            source.problem(
+                f"this is read as a file of LSD2's dates, which run forward, and this one is not "
+                f"before the tips' date, {present:g}. Write an age of 10 as {present - 10:g}. If "
+                "this is a table of priors, give it the header clade, prior.",
+                line,
+            )
+            continue
+        ages = (float(f"{present - date:.12g}") for date in (min(last, present), first))
+        node = find_node(clade, clades, source, line)
+        rows += calibration_rows("", node, between(*ages), source, line)
+    return rows
+
+
+def _lines(text: str) -> list[tuple[int, list[str]]]:
+    cleaned = (re.sub(r"(?:^|\s)#.*", "", line).replace("−", "-") for line in text.split("\n"))
+    joined = (re.sub(r"(?<=[(,])\s+|(?<!\s)\s+(?=[),])", "", line) for line in cleaned)
+    return [(number, line.split()) for number, line in enumerate(joined, start=1) if line.strip()]
+
+
+def _is_count(words: list[str]) -> bool:
+    return re.fullmatch(r"\d{1,9}", " ".join(words)) is not None
+
+
+def _read_line(words: list[str], line: int, source: Source) -> _Dated | None:
+    date = _DATE.fullmatch(words[-1])
+    if len(words) == 2 and words[1].lower() == "na":
+        return None
+    if len(words) != 2 or date is None:
+        source.problem(
+            f'expected a node and its date, as in "mrca(A,B) b(-20,-10)", not '
+            f"{quoted(' '.join(words))}.",
+            line,
+        )
+        return None
+    if pair := date["both"] or date["range"]:
+        ends = re.split("[,:]", pair.lower())
+    else:
+        ends = [date["exact"] or date[end] or "na" for end in ("first", "last")]
+    first, last = (
+        open_end if end == "na" else float(end)
+        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
+    )
+    if first == -math.inf and last == math.inf:
+        return None
+    ancestor = _ANCESTOR.fullmatch(words[0])
+    return _Dated(line, ancestor[1] if ancestor else words[0], min(first, last), max(first, last))
+
+
+def _present(tips: list[_Dated], source: Source) -> float:
+    """The date that all the dated tips share, or 0."""
+    for tip in tips:
+        if not tip.first == tip.last == tips[0].last:
+            source.fail(
+                f"{quoted(tip.clade)} does not have one date with the other tips, but every tip is "
+                "taken to be living. Give them all the same date, and list fossils in --fossils.",
+                tip.line,
+            )
+    return tips[0].last if tips else 0.0
