@@ -18,7 +18,7 @@ LONE_FOSSIL_LEAD = 1.5  # how much nearer to its node's age than any other a fos
 NEAR_BOUND = 0.05  # of the bound, or of the range between the bounds if that is less
 PRESSING_SHARE = 0.025  # of the draws
 FAR_TAIL = 0.005  # of the prior's mass, on one side
-ROOT_TO_OLDEST_FOSSIL = 3.0
+ROOT_TO_OLDEST_FOSSIL = 2.0
 # Far short of the node ages' targets, which other parameters often miss without harm. Four chains
 # with this R-hat, Gelman and Rubin's limit, have about this ESS.
 UNMIXED_RHAT, UNMIXED_ESS = 1.1, 50

@@ -27,13 +27,13 @@ def test_living_species_do_not_count_as_fossils():
 
 
 def test_the_lone_fossil_is_the_one_nearest_its_node_not_the_oldest():
-    (warning,) = warnings_for((25, 0), (10, 0), (23, 4), (5, 4))
+    (warning,) = warnings_for((31, 0), (10, 0), (23, 4), (5, 4))
     assert warning.startswith('One fossil alone, "F2"')
 
 
 @pytest.mark.parametrize("placement", ["stem", "total"])
 def test_a_fossil_on_a_stem_bounds_the_node_above(placement):
-    assert warnings_for((25, 0), (10, 0), (23, 5, placement), (5, 4)) == ()
+    assert warnings_for((31, 0), (10, 0), (23, 5, placement), (5, 4)) == ()
 
 
 def test_a_single_calibration_is_named_as_such():
@@ -87,6 +87,7 @@ def test_a_root_in_the_far_tail_of_its_prior(family, parameters, is_far):
 def test_a_root_several_times_as_old_as_the_oldest_fossil():
     (warning,) = warnings_for(*YOUNG)
     assert "is 4.0 times that of the oldest fossil, 15," in warning
+    assert "is 2.4 times" in warnings_for((25, 0), (24, 0), (6, 4), (5, 4))[0]
     assert warnings_for(*YOUNG, root_prior=Distribution("uniform", (0, 1000))) == (warning,)
     assert warnings_for(*YOUNG, root_prior=Distribution("lognormal", (4.1, 0.1))) == ()
 
