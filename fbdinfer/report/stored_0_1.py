@@ -15,7 +15,11 @@ from fbdinfer._samples import Samples
 from fbdinfer._settings import Distribution, Settings
 from fbdinfer.report.tsv import from_tsv
 
-_NAMES = ("fossil", "tip_a", "tip_b", "placement", "parameter")
+_SUMMARY = ("mean", "median", "hpd_low", "hpd_high", "ess", "rhat")
+_FOSSIL_NUMBERS = (
+    *("min_age", "max_age", "age", "age_hpd_low", "age_hpd_high"),
+    *("attachment_age", "attachment_hpd_low", "attachment_hpd_high", "sampled_ancestor"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +34,12 @@ class Contents:
 
 def read(folder: Path, run: dict[str, Any]) -> Contents:
     """Raises ValueError or LookupError if the files do not fit together."""
-    ages, fossils, parameters, trace = (
-        from_tsv(folder / name, _NAMES)
-        for name in ("ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log")
-    )
+    ages = from_tsv(folder / "ages.tsv", ("tip_a", "tip_b"), _SUMMARY)
     ages = ages.sort_values("node", ignore_index=True)  # in case a spreadsheet has sorted it
+    fossil_texts = ("fossil", "tip_a", "tip_b", "placement")
+    fossils = from_tsv(folder / "fossils.tsv", fossil_texts, _FOSSIL_NUMBERS)
+    parameters = from_tsv(folder / "parameters.tsv", ("parameter",), _SUMMARY)
+    trace = from_tsv(folder / "trace.log", ())
     tree = _tree(ages)
     dataset = Dataset(tree, _partitions(tree, parameters), *_fossils(tree, fossils))
     samples = _samples(run, dataset, trace, list(parameters["parameter"]))

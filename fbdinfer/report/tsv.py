@@ -1,6 +1,6 @@
 """Data frames as tab-separated text."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -21,11 +21,18 @@ def numbers_to_tsv(table: pd.DataFrame) -> str:
     return to_tsv(table.head(0)) + "".join(row % tuple(each.tolist()) for each in table.to_numpy())
 
 
-def from_tsv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
-    """What `to_tsv` wrote. A name such as NA or 007 stays as it is."""
-    kinds = dict.fromkeys(text_columns, str)
-    table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
-    return table.assign(**{name: table[name].map(_as_given) for name in kinds if name in table})
+def from_tsv(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:
+    """What `to_tsv` wrote. A name such as NA or 007 stays as it is.
+
+    Raises ValueError unless these columns are there, and the `numbers` hold nothing else.
+    """
+    kinds = dict.fromkeys(texts, str) | dict.fromkeys(numbers, float)
+    try:
+        table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
+        table = table[list(dict.fromkeys([*kinds, *table]))]
+        return table.assign(**{name: table[name].map(_as_given) for name in texts})
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f"{path.name} is not as fbdinfer wrote it") from None
 
 
 def _as_given(text: str) -> str:

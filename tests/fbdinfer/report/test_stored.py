@@ -167,3 +167,11 @@ def test_a_table_of_release_0_1_that_has_lost_a_row_is_refused(name, tmp_path):
     table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[:-1]))
     with pytest.raises(InputError, match="changed or damaged"):
         read_stored_run(table.parent)
+
+
+@pytest.mark.parametrize(("old", "new"), [(".", ","), ("\t", ";"), ("min_age", "youngest")])
+def test_a_table_of_release_0_1_that_a_spreadsheet_has_changed_is_named(old, new, tmp_path):
+    table = released("0.1.0", "fbd", tmp_path) / "fossils.tsv"
+    table.write_text(table.read_text().replace(old, new))
+    with pytest.raises(InputError, match=r"fossils\.tsv is not as fbdinfer wrote it"):
+        read_stored_run(table.parent)
