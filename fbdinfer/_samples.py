@@ -26,8 +26,9 @@ class Samples:
 
     `parameters` holds those of these that the model has: d, r, s, lambda, mu, psi, origin_age,
     sampled_ancestors, clock_rate, root_height, clock_spread, rate_categories, concentration,
-    calibration_categories, and for each partition alpha, rate_AC … rate_GT, freq_A … freq_T and
-    relative_rate. With several partitions, those last names end in `[partition name]`.
+    calibration_categories, and for each partition those of its substitution model and
+    relative_rate. With several partitions, those last names end in `[partition name]`, as the
+    clock's do if each partition has one.
     """
 
     ages: Floats  # [chain, draw, internal node]

@@ -35,3 +35,5 @@ class Settings:
     threads: int = 1
     seed: int = 1
     time_unit: float | None = None  # its length in millions of years, if it is known
+    model: str | None = None  # of substitution, as `--model` takes it; None is each alphabet's own
+    clock_per_partition: bool = False

@@ -32,8 +32,7 @@ class Acceptance(Struct):
                 if mode == BY_SURROGATE:
                     log_ratio += term.surrogate_change()
                 elif mode == BY_LIKELIHOOD:
-                    term.proposed_log_exact = term.exact_density()
-                    log_ratio += term.proposed_log_exact - term.log_exact
+                    log_ratio += term.exact_density() - term.log_exact
         accepted = accepts(self.random, log_ratio, factor)
         if accepted:
             for term in self.terms:
@@ -41,7 +40,7 @@ class Acceptance(Struct):
                     if mode == BY_SURROGATE:
                         term.keep_surrogate_change()
                     elif mode == BY_LIKELIHOOD:
-                        term.log_exact = term.proposed_log_exact
+                        term.keep_exact_density()
         for lengths in self.lengths:
             lengths.close_proposal(accepted)
         return accepted

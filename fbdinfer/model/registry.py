@@ -32,3 +32,19 @@ FAMILIES = (
     "skew_t",
     "two_skew_normals",
 )
+
+# In `sequences/matrices`. The first of each alphabet is its default, with +G.
+SUBSTITUTION_MATRICES = (
+    "gtr",
+    "sym",
+    "tn",
+    "hky",
+    "k80",
+    "jc",
+    "lg",
+    "wag",
+    "jtt",
+    "dayhoff",
+    "mtrev",
+    "mtmam",
+)

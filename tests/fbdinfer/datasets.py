@@ -3,6 +3,8 @@
 import numpy as np
 
 from fbdinfer._dataset import Dataset, Fossil, Partition, Tree
+from fbdinfer.model.sequences.likelihood import Alignment
+from fbdinfer.model.sequences.names import choose_models
 
 
 def ladder(tips):
@@ -12,16 +14,20 @@ def ladder(tips):
     return Tree(tuple(f"t{k}" for k in range(tips)), np.array(children))
 
 
-def evolved(tree, sites, change, seed=0, name="all"):
+def evolved(tree, sites, change, seed=0, name="all", states=4):
     """Each branch redraws a share of the sites: `change`, or its own entry of that."""
     rng = np.random.default_rng(seed)
-    bases = np.tile(rng.integers(4, size=sites), (len(tree.parents), 1))
+    bases = np.tile(rng.integers(states, size=sites), (len(tree.parents), 1))
     for node, share in enumerate(np.broadcast_to(change, len(bases))[1:], 1):
         redrawn = rng.random(sites) < share
-        bases[node] = np.where(redrawn, rng.integers(4, size=sites), bases[tree.parents[node]])
-    codes = (1 << bases[tree.internal_count :]).astype(np.uint8)
+        bases[node] = np.where(redrawn, rng.integers(states, size=sites), bases[tree.parents[node]])
+    codes = (1 << bases[tree.internal_count :]).astype(np.uint8 if states == 4 else np.uint32)
     patterns, weights = np.unique(codes, axis=1, return_counts=True)
-    return Partition(name, patterns, weights.astype(float))
+    return Partition(name, patterns, weights.astype(float), "DNA" if states == 4 else "protein")
+
+
+def alignment_of(tree, *partitions, model=None):
+    return Alignment(tree, partitions, choose_models(partitions, model))
 
 
 def small_dataset():

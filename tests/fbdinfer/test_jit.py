@@ -142,11 +142,17 @@ def test_vectors_compute_what_their_python_bodies_do():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-def test_the_pruning_loop_uses_vector_instructions():
-    from fbdinfer.model.likelihood import Likelihood, _prune
+@pytest.mark.parametrize("alphabet", ["DNA", "protein"])
+def test_the_pruning_loop_uses_vector_instructions(alphabet):
+    from fbdinfer.model.sequences import dna, protein_transitions
 
-    fresh = numba.njit(_prune.py_func)
-    fresh.compile((Likelihood._numba_type_, numba.int64, numba.int64, numba.int64))
+    floats, index = numba.types.CPointer(numba.float64), numba.int64
+    function, signature = {
+        "DNA": (dna.DnaLikelihood.prune_node, (dna.DnaLikelihood._numba_type_, index)),
+        "protein": (protein_transitions.multiply, (floats, floats, index, floats, index)),
+    }[alphabet]
+    fresh = numba.njit(function.py_func)
+    fresh.compile(signature)
     (assembly,) = fresh.inspect_asm().values()
     packed, scalar = (len(re.findall(rf"(?:mul|fmadd\d+){kind}d\s", assembly)) for kind in "ps")
     assert packed > 10 * max(scalar, 1)

@@ -17,7 +17,8 @@ from scipy import stats
 from fbdinfer.mcmc.run import sample
 from fbdinfer.model.rate_models import MEAN_CHANGES
 from fbdsim.fossils import simulate_fossils
-from fbdsim.sequences import SubstitutionModel, simulate_sequences
+from fbdsim.sequences import clock_branch_lengths, simulate_sequences
+from fbdsim.substitution import ProteinModel, SubstitutionModel
 from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
 from tests.verification import program
 from tests.verification.monte_carlo import rank_p_values
@@ -106,6 +107,19 @@ DESIGNS = {
         tips=range(18, 31),
         fossils=range(17, 61),
     ),
+    "proteins": Design(
+        "LG+G beside GTR+G, a lognormal clock for each",
+        100,
+        replace(BASE, clock="lognormal", substitution=("LG+G", "GTR+G"), clock_per_partition=True),
+        sites=(50, 120),
+        simulator="fbdsim",
+    ),
+    "models": Design(
+        "HKY+G+I, K80 and mtMam+I, on one strict clock",
+        100,
+        replace(BASE, substitution=("HKY+G+I", "K80", "mtMam+I")),
+        sites=(150, 60, 30),
+    ),
 }
 
 
@@ -161,14 +175,22 @@ def _report(design, model, finds, rng):
     return replace(model, fossils=tuple(rows))
 
 
-def _sequences_from_fbdsim(model, truth, tree, sites, rng):
-    substitution = SubstitutionModel(
-        truth.exchangeabilities[0, 0].tolist(), truth.frequencies[0, 0].tolist(), truth.alpha[0, 0]
-    )
-    lengths = [0.0, *clocks.branch_lengths(model, truth)[0]]
+def _sequences_from_fbdsim(model, truth, tree, partition, sites, rng):
+    """A lognormal clock's multipliers are `fbdsim`'s too, and replace those in `truth`."""
+    name, alpha = sequences.substitution_of(model, partition).matrix, truth.alpha[0, partition]
+    substitution, letters = ProteinModel(name, alpha), sequences.AMINO_ACIDS
+    if name == "GTR":
+        rates, frequencies = truth.exchangeabilities[0, partition], truth.frequencies[0, partition]
+        substitution = SubstitutionModel(rates.tolist(), frequencies.tolist(), alpha)
+        letters = "ACGT"
+    clock = clocks.of_partition(truth, partition)
+    if model.clock == "lognormal":
+        lengths = clock_branch_lengths(tree, clock.height[0], clock.spread[0], rng)
+        clock.scaled_rates[:] = lengths[1:] / clocks.durations(model, truth)
+    lengths = [0.0, *clocks.branch_lengths(model, clock)[0]]
     texts = simulate_sequences(tree, lengths, substitution, sites, rng)
-    codes = [[1 << "ACGT".index(base) for base in texts[tip]] for tip in model.tips]
-    return (np.array(codes, dtype=np.uint8),)
+    codes = [[1 << letters.index(letter) for letter in texts[tip]] for tip in model.tips]
+    return np.array(codes, dtype=np.uint8 if name == "GTR" else np.uint32)
 
 
 def simulate(design, rng):
@@ -192,9 +214,12 @@ def simulate(design, rng):
         model, truth.cut = replace(model, species=clade[0]), np.array(clade[1:])
     truth.fossil_ages = np.array([[find.age for _, find in finds]])
     truth.states = np.full(truth.fossil_ages.shape, TIP)
-    truth |= clocks.draw(model, truth, uniform) | sequences.draw(design.sites, uniform)
+    truth |= clocks.draw(model, truth, uniform) | sequences.draw(model, design.sites, uniform)
     if design.simulator == "fbdsim":
-        alignments = _sequences_from_fbdsim(model, truth, tree, design.sites[0], rng)
+        alignments = tuple(
+            _sequences_from_fbdsim(model, truth, tree, *each, rng)
+            for each in enumerate(design.sites)
+        )
     else:
         alignments = sequences.simulate(model, truth, design.sites, rng)
     model = replace(model, alignments=alignments)

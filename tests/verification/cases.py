@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from tests.verification.reference import clocks, direct, sequences
-from tests.verification.reference.model import Bound, Model, Row
+from tests.verification.reference.model import Bound, Draws, Model, Row
 
 THREE = (("A", "B"), "C")  # nodes: root 0, AB 1, A 2, B 3, C 4
 FOUR = ((("A", "B"), "C"), "D")  # root 0, ABC 1, AB 2, A 3, B 4, C 5, D 6
@@ -171,16 +171,22 @@ def with_sequences(model, site_counts, scaled_rates=None):
     """The model with data simulated on evenly spaced nodes, with a few gaps and ambiguous bases."""
     rng = np.random.default_rng(1)
     uniform = direct.random_uniforms(rng, 1)
-    truth = direct.draw_process(model, uniform) | sequences.draw(site_counts, uniform)
+    truth = direct.draw_process(model, uniform) | sequences.draw(model, site_counts, uniform)
     truth.ages = np.linspace(1, 0, len(model.tips))[None, :-1]
     truth.scaled_rates = np.broadcast_to(
         scaled_rates or clocks.HEIGHT.mean(), (1, len(model.branches))
     )
     truth.alpha[:], truth.frequencies[:] = 0.8, (0.3, 0.2, 0.15, 0.35)
+    for index in range(1, clocks.clock_count(model)):
+        truth |= clocks.named_for(index, Draws(scaled_rates=truth.scaled_rates[:, ::-1] / 2))
     alignments = sequences.simulate(model, truth, site_counts, rng)
     for sites in alignments:
-        sites[0, :3], sites[-1, 3] = 15, sites[-1, 3] | 5
+        sites[0, :3], sites[-1, 3] = 15 if sites.itemsize == 1 else 2**20 - 1, sites[-1, 3] | 5
     return replace(model, alignments=alignments)
+
+
+def own_clocks(*substitution):
+    return {"substitution": substitution, "clock_per_partition": True}
 
 
 UNEVEN = (0.9, 0.2, 0.5, 0.9, 0.2, 0.4)
@@ -202,6 +208,9 @@ POSTERIOR_CASES = {
         Model(FOUR, "calibrations", calibrations=(Bound(2, 0.5, 0.5),), r_prior=("fixed", 0.0)),
         [120],
     ),
+    "partition-clocks": with_sequences(
+        Model(THREE, clock="lognormal", fossils=PAIR, **own_clocks("K80+G", "JC")), [80, 50]
+    ),
     # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
     "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),
 }
@@ -209,10 +218,16 @@ POSTERIOR_CASES = {
 
 def with_every_pattern(model, partitions=1):
     """Any alignment is then a matter of weights, so each draw can have data of its own."""
-    patterns = np.array(list(product((1, 2, 4, 8), repeat=len(model.tips))), dtype=np.uint8).T
-    constant = patterns[:, np.all(patterns == patterns[0], axis=0)]
-    counts = (16, 48)[:partitions]
-    return replace(model, alignments=tuple(np.hstack([patterns, *[constant] * n]) for n in counts))
+
+    def alignment(partition):
+        states = sequences.substitution_of(model, partition).states
+        patterns = 1 << np.array(list(product(range(states), repeat=len(model.tips)))).T
+        constant = patterns[:, np.all(patterns == patterns[0], axis=0)]
+        sites = np.hstack([patterns, *[constant] * (16 + 32 * partition)])
+        return sites.astype(np.uint8 if states == 4 else np.uint32)
+
+    count = len(model.substitution) or partitions
+    return replace(model, alignments=tuple(map(alignment, range(count))))
 
 
 JOINT_CASES = {
@@ -225,17 +240,33 @@ JOINT_CASES = {
         Model(FOUR, "calibrations", clock="lognormal", calibrations=(Bound(1, 1.0, 1.0),))
     ),
     "partitions": with_every_pattern(PRIOR_CASES["origin"], partitions=2),
+    "simpler-models": with_every_pattern(
+        Model(THREE, fossils=PAIR, substitution=("TN+I", "JC", "SYM+G+I"))
+    ),
+    # Three tips would have 8,000 patterns of amino acids.
+    "proteins": with_every_pattern(
+        Model(("A", "B"), fossils=PAIR[1:], substitution=("WAG+G+I", "HKY"))
+    ),
+    "partition-clocks": with_every_pattern(
+        Model(THREE, clock="lognormal", fossils=PAIR, **own_clocks("K80+G", "JC"))
+    ),
+}
+
+# Only a run with sequences has several clocks. These cases' moves are weighed by the prior alone.
+PARTITION_CLOCK_CASES = {
+    clock: with_every_pattern(Model(THREE, clock=clock, fossils=PAIR, **own_clocks("JC", "JC")))
+    for clock in ("strict", "lognormal", "gamma", "autocorrelated", "dpp")
 }
 
 
-def large_case(prior, clock, tips=24, fossils=45, sites=(60, 30)):
+def large_case(prior, clock, tips=24, fossils=45, sites=(60, 30), **fields):
     """A random model with more nodes and fossils than one of the sampler's vectors holds."""
     rng = np.random.default_rng(1)
     clades = [f"T{tip}" for tip in range(tips)]
     while len(clades) > 1:
         at = rng.integers(len(clades) - 1)
         clades[at : at + 2] = [tuple(clades[at : at + 2])]
-    model = Model(clades[0], prior, clock, rho=0.8, d_prior=("gamma", 4.0, 4.0))
+    model = Model(clades[0], prior, clock, rho=0.8, d_prior=("gamma", 4.0, 4.0), **fields)
     if prior in ("calibrations", "hyperprior"):
         nodes = rng.choice(tips - 1, 18, replace=False).tolist()
         bounds = tuple(Bound(node, rng.uniform(0.1, 1.0), rate=2.0) for node in nodes)
@@ -265,3 +296,9 @@ LARGE_CASES = {
 LARGE_CASES["shifts"] = replace(
     LARGE_CASES["fbd-lognormal"], shifts=tuple(np.arange(1, 19) / 10), vary="all"
 )
+LARGE_SEQUENCE_CASES = {
+    "proteins": large_case(
+        "fbd", "lognormal", 18, 5, (12, 30, 20), substitution=("JTT+G+I", "HKY+G", "JC+I")
+    ),
+    "partition-clocks": large_case("fbd", "autocorrelated", 18, 5, **own_clocks("TN+G", "JC")),
+}

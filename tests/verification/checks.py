@@ -8,7 +8,6 @@ from scipy import stats
 from fbdinfer.mcmc.acceptance import BY_LIKELIHOOD, BY_PRIOR, BY_SURROGATE, LENGTHS_MUST_STAY
 from fbdinfer.mcmc.iteration import iterate
 from fbdinfer.mcmc.surrogate.excursion import excursion
-from fbdinfer.model.likelihood import blank_likelihood, log_likelihood
 from tests.verification import program
 from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
 from tests.verification.reference import clocks, direct, dirichlet_process, sequences, tree_priors
@@ -22,21 +21,23 @@ def prior_draws(model, count):
     return direct.draw_prior(model, count, np.random.default_rng(1))
 
 
+def _log_clock_jacobian(model, draws):
+    if model.clock == "dpp":
+        sizes = (draws.scaled_rates[:, :, None] == draws.scaled_rates[:, None, :]).sum(axis=2)
+        return (np.log(draws.scaled_rates) / sizes).sum(axis=1)
+    if model.clock == "strict":
+        return np.log(draws.height)
+    multipliers = draws.scaled_rates / draws.height[:, None]
+    return np.log(draws.height * draws.spread) + np.log(multipliers).sum(axis=1)
+
+
 def expected_log_prior(model, draws):
     """The reference's density, in the sampler's variables.
 
     Those are the logs of the clock's numbers, and the hyperprior's rates are integrated out.
     """
     total = direct.log_prior(model, draws)
-    if model.clock == "dpp":
-        sizes = (draws.scaled_rates[:, :, None] == draws.scaled_rates[:, None, :]).sum(axis=2)
-        total += (np.log(draws.scaled_rates) / sizes).sum(axis=1)
-    else:
-        total += np.log(draws.height)
-    if model.clock not in ("dpp", "strict"):
-        total += np.log(draws.spread) + np.log(draws.scaled_rates / draws.height[:, None]).sum(
-            axis=1
-        )
+    total += sum(_log_clock_jacobian(model, own) for own in clocks.each(model, draws))
     if model.prior == "hyperprior":
         rates = draws.calibration_rates
         offsets = np.array([draws.ages[:, b.node] - b.young for b in model.calibrations]).T
@@ -78,9 +79,10 @@ def _statistics(rig, table):
     if model.prior == "hyperprior":
         values["calibration concentration"] = draws.calibration_concentration
         values["first category"] = (dirichlet_process.labels(draws.calibration_rates) == 0).sum(1)
-    if model.clock != "strict":
-        values["variance of log rates"] = np.log(draws.scaled_rates).var(axis=1)
-    values["tree length"] = clocks.branch_lengths(model, draws).sum(axis=1)
+    for index, own in enumerate(clocks.each(model, draws)):
+        if model.clock != "strict":
+            values[f"variance of log rates {index}"] = np.log(own.scaled_rates).var(axis=1)
+        values[f"tree length {index}"] = clocks.branch_lengths(model, own).sum(axis=1)
     # In single precision, so that rounding in what a move holds fixed is not taken for a change.
     return {
         name: np.clip(column, -1e30, 1e30).astype(np.float32) for name, column in values.items()
@@ -133,8 +135,10 @@ def _chosen(kernels, names):
 
 def check_moves_on_the_prior(model, count, only=()):
     rig, draws = Rig(model), prior_draws(model, count)
-    kernels = _chosen(lone_moves(rig, BY_PRIOR), only)
-    check_invariance(rig, rig.table_of(draws), kernels, draws.weight)
+    kernels = lone_moves(rig, BY_PRIOR)
+    for name in rig.moves(rig.chain.schedule.changing_substitution):  # these weigh the sequences
+        del kernels[name]
+    check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight)
 
 
 def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PER_DRAW):
@@ -144,9 +148,10 @@ def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PE
     """
     rig = Rig(model, site_weight=surrogate_sites / model.alignments[0].shape[1])
     draws, rng = prior_draws(model, count), np.random.default_rng(2)
-    counts = []
+    counts, batches = [], np.array_split(np.arange(count), 1 + count // 200)
     for partition in range(len(model.alignments)):
-        chances = sequences.pattern_probabilities(model, draws, partition).clip(0)
+        chances = [sequences.pattern_probabilities(model, draws[b], partition) for b in batches]
+        chances = np.vstack(chances).clip(0)
         counts.append(rng.multinomial(SITES_PER_DRAW, chances / chances.sum(axis=1)[:, None]))
     chain, schedule = rig.chain, rig.chain.schedule
     kernels = lone_moves(rig, BY_LIKELIHOOD, schedule.changing_lengths, 4)
@@ -155,7 +160,7 @@ def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PE
     kernels["free moves"] = lambda: rig.walk(free, free.size, LENGTHS_MUST_STAY)
     kernels["excursion"] = lambda: [excursion(chain, 6) for _ in range(3)]
     kernels["iteration"] = lambda: iterate(chain)
-    counts = np.stack(counts, axis=1)
+    counts = list(zip(*counts, strict=True))
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
 
 
@@ -185,7 +190,7 @@ def check_increments(rig, rounds):
 
         excursion(chain, steps)
         rig.walk(changing, int(rng.integers(4)), BY_LIKELIHOOD)
-        rig.walk(chain.schedule.changing_substitution, int(rng.integers(3)), LENGTHS_MUST_STAY)
+        rig.walk(chain.schedule.changing_substitution, int(rng.integers(5)), LENGTHS_MUST_STAY)
         rig.walk(free, int(rng.integers(1, 2 * free.size)), LENGTHS_MUST_STAY)
         rig.store(kept, index)
         likelihoods.append(rig.log_exact)
@@ -202,16 +207,14 @@ def check_increments(rig, rounds):
 def check_cached_partials(rig):
     """Change each branch alone. In a chain, a move on the substitution model can hide staleness."""
     rig.refresh()
-    cached = rig.terms[0].likelihood
-    for branch in range(1, cached.patterns.node_count):
-        cached.lengths[branch] *= 1.5
-        fresh = blank_likelihood(cached.patterns)
-        fresh.lengths[:], fresh.coordinates[:] = cached.lengths, cached.coordinates
-        assert_close(log_likelihood(cached), log_likelihood(fresh), 1e-10, f"branch {branch}")
+    for term in rig.terms:
+        for branch in range(1, term.node_count):
+            term.lengths.values[branch] *= 1.5
+            cached = term.exact_density()
+            for partition in term.likelihood.partitions:
+                partition.is_blank = True
+            assert_close(cached, term.exact_density(), 1e-10, f"branch {branch}")
 
 
 def expected_log_exact(model, draws, precision=float):
-    """The likelihood times the substitution prior, which in log ratios is the shares' product."""
-    shares = draws.exchangeabilities, draws.frequencies, draws.relative_rates, draws.alpha
-    prior = sum(np.log(x).reshape(len(draws), -1).sum(axis=1) for x in shares)
-    return sequences.log_likelihood(model, draws, precision) + prior - 2 * draws.alpha.sum(axis=1)
+    return sequences.log_likelihood(model, draws, precision) + sequences.log_prior(model, draws)

@@ -14,7 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.verification import checks
-from tests.verification.cases import JOINT_CASES, LARGE_CASES, PRIOR_CASES
+from tests.verification.cases import (
+    JOINT_CASES,
+    LARGE_CASES,
+    PARTITION_CLOCK_CASES,
+    PRIOR_CASES,
+    large_case,
+)
+from tests.verification.monte_carlo import assert_close
 from tests.verification.rig import Rig
 
 
@@ -32,6 +39,21 @@ def density(case):
 
 def prior_move(case, move, count=1000):
     checks.check_moves_on_the_prior(PRIOR_CASES[case], count, only=[move])
+
+
+def partition_clock_move(case, move, count):
+    checks.check_moves_on_the_prior(PARTITION_CLOCK_CASES[case], count, only=[move])
+
+
+def posterior_move(case, move, count):
+    checks.check_moves_on_the_posterior(JOINT_CASES[case], count, only=[move])
+
+
+def likelihood(substitution):
+    model = large_case("fbd", "lognormal", 5, 1, [20], substitution=(substitution,))
+    rig = Rig(model, fit=False)
+    expected = checks.expected_log_exact(model, rig.draws_of(rig.blank_table(1)))
+    assert_close(rig.log_exact, expected, 1e-8, "likelihood × substitution prior")
 
 
 def misled_excursion(case):
@@ -180,10 +202,34 @@ FAULTS = {
         (increments, "fbd-lognormal"),
     ),
     "a stale partial likelihood reused": Fault(
-        "model.likelihood.partition_log_likelihood",
+        "model.sequences.pruning.PartitionLikelihood.log_likelihood",
         "stale[patterns.left[node]] + stale[patterns.right[node]]",
         "stale[patterns.left[node]]",
         (cached_partials, "hyperprior-strict"),
+    ),
+    "the varying sites not made faster under +I": Fault(
+        "model.sequences.invariant_sites.InvariantSites.set_model",
+        "1.0 + self.odds",
+        "1.0",
+        (likelihood, "HKY+I"),
+    ),
+    "two amino acids swapped in the protein likelihood": Fault(
+        "model.sequences.protein_transitions.multiply",
+        "repeat_in_fours(values, 3)",
+        "repeat_in_fours(values, 2)",
+        (likelihood, "LG+G"),
+    ),
+    "the Hastings ratio of a fresh substitution model dropped": Fault(
+        "mcmc.surrogate.substitution_moves.refresh_substitution",
+        "term.decide(partition, log_hastings)",
+        "term.decide(partition, 0.0)",
+        (posterior_move, "simpler-models", "refresh_substitution", 300),
+    ),
+    "only the first partition's clock weighed when a node moves": Fault(
+        "model.process.moves.node_ages.scale_node_ages_at_fixed_lengths",
+        "log_ratio += clock.hold_lengths(group)",
+        "log_ratio += clock.hold_lengths(group) * (clock is process.clocks[0])",
+        (partition_clock_move, "lognormal", "scale_node_ages_at_fixed_lengths", 400),
     ),
 }
 

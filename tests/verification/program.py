@@ -5,9 +5,13 @@ import numpy as np
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Partition, Tree
 from fbdinfer._settings import Distribution, Settings
 from tests.verification import monte_carlo
-from tests.verification.reference import dirichlet_process, intervals, tree_priors
-
-PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
+from tests.verification.reference import (
+    clocks,
+    dirichlet_process,
+    intervals,
+    sequences,
+    tree_priors,
+)
 
 
 def _stated_density(bound):
@@ -19,7 +23,13 @@ def _stated_density(bound):
 def dataset_of(model):
     def partition(index, sites):
         patterns, counts = np.unique(sites, axis=1, return_counts=True)
-        return Partition(f"P{index}", np.ascontiguousarray(patterns), counts.astype(float))
+        return Partition(
+            f"P{index}",
+            np.ascontiguousarray(patterns),
+            counts.astype(float),
+            "DNA" if sites.dtype == np.uint8 else "protein",
+            model.substitution[index] if model.substitution else None,
+        )
 
     return Dataset(
         Tree(model.tips, np.array(model.children, dtype=np.int64)),
@@ -48,6 +58,8 @@ def settings_of(model, **options):
         diversification_prior=prior(model.d_prior),
         turnover_prior=prior(model.r_prior),
         sampling_prior=prior(model.s_prior),
+        model="partitions" if model.substitution else None,
+        clock_per_partition=model.clock_per_partition,
         **options,
     )
 
@@ -80,11 +92,31 @@ def reported(samples):
     )
 
 
+def _clock_quantities(model, draws):
+    if model.clock == "dpp":
+        categories = dirichlet_process.categories(draws.scaled_rates)
+        return {"concentration": draws.concentration, "rate_categories": categories}
+    values = {"root_height": draws.height, "clock_rate": draws.height / draws.ages[:, 0]}
+    return values if model.clock == "strict" else values | {"clock_spread": draws.spread}
+
+
+def _of_partitions(parts):
+    """With several, each name ends in its partition's."""
+    return {
+        name + f"[P{index}]" * (len(parts) > 1): column
+        for index, own in enumerate(parts)
+        for name, column in own.items()
+    }
+
+
 def quantities(model, draws):
     """What a run ought to report, from reference draws."""
     root, process = draws.ages[:, 0], tree_priors.process_of(model, draws)
     ancestors = tree_priors.sampled_ancestors(draws)
-    values = _arrays(draws.ages, draws.scaled_rates / root[:, None], draws.fossil_ages, ancestors)
+    own_clocks = clocks.each(model, draws)
+    sites = [each.shape[1] for each in model.alignments] if model.clock_per_partition else None
+    scaled_rates = np.average([own.scaled_rates for own in own_clocks], axis=0, weights=sites)
+    values = _arrays(draws.ages, scaled_rates / root[:, None], draws.fossil_ages, ancestors)
     values |= {"d": draws.d, "r": draws.r, "lambda": process.birth, "mu": process.death}
     if model.samples_fossils:
         values |= {"s": draws.s, "psi": process.psi}
@@ -95,21 +127,9 @@ def quantities(model, draws):
         values["origin_age"] = draws.origin
     if model.prior == "hyperprior":
         values["calibration_categories"] = dirichlet_process.categories(draws.calibration_rates)
-    if model.clock == "dpp":
-        values["concentration"] = draws.concentration
-        values["rate_categories"] = dirichlet_process.categories(draws.scaled_rates)
-    else:
-        values |= {"root_height": draws.height, "clock_rate": draws.height / root}
-        if model.clock != "strict":
-            values["clock_spread"] = draws.spread
-    for index in range(len(model.alignments)):
-        own = {"alpha": draws.alpha[:, index]}
-        own |= {f"rate_{p}": draws.exchangeabilities[:, index, k] for k, p in enumerate(PAIRS)}
-        own |= {f"freq_{b}": draws.frequencies[:, index, k] for k, b in enumerate("ACGT")}
-        if len(model.alignments) > 1:
-            own["relative_rate"] = draws.relative_rates[:, index]
-            own = {f"{name}[P{index}]": column for name, column in own.items()}
-        values |= own
+    values |= _of_partitions([_clock_quantities(model, own) for own in own_clocks])
+    partitions = range(len(model.alignments))
+    values |= _of_partitions([sequences.parameters(model, draws, index) for index in partitions])
     return values
 
 

@@ -1,7 +1,7 @@
 """One of `fbdinfer`'s chains, held so that states can be put in and read back in bulk.
 
-This is the only file here that knows how the sampler lays out its state. A table maps the dotted
-name of each field of that state to an array [draw, entry].
+Only this file and `substitution_coordinates` know how the sampler lays out its state. A table maps
+the dotted name of each field of that state to an array [draw, entry].
 """
 
 import numpy as np
@@ -13,19 +13,9 @@ from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
 from fbdinfer.mcmc.walk import walk
 from fbdinfer.model.build import ModelBuilder
 from fbdinfer.model.process import fossils as layout
-from fbdinfer.model.substitution import PER_PARTITION
-from tests.verification import program
-from tests.verification.reference import dirichlet_process
+from tests.verification import program, substitution_coordinates
+from tests.verification.reference import clocks, dirichlet_process
 from tests.verification.reference.model import ANCESTOR, TIP, Draws
-
-
-def _log_ratios(shares):
-    return np.log(shares[..., :-1] / shares[..., -1:])
-
-
-def _shares(log_ratios):
-    weights = np.exp(np.concatenate([log_ratios, np.zeros((*log_ratios.shape[:-1], 1))], axis=-1))
-    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def _categories(component, concentration, values):
@@ -44,6 +34,31 @@ def _by_category(values):
     return result
 
 
+def _clock_fields(model, name, draws):
+    root = draws.ages[:, :1]
+    height = np.ones_like(root) if model.clock == "dpp" else draws.height[:, None]
+    multipliers = np.pad(draws.scaled_rates / height, ((0, 0), (1, 0)), constant_values=1.0)
+    values = {f"{name}.rate": height / root, f"{name}.multipliers": multipliers}
+    if model.clock == "dpp":
+        values |= _categories(name, draws.concentration, draws.scaled_rates)
+        values[f"{name}.category_log_multipliers"] = np.log(_by_category(draws.scaled_rates))
+    elif model.clock != "strict":
+        values |= {f"{name}.spread": draws.spread, f"{name}.log_multipliers": np.log(multipliers)}
+    return values
+
+
+def _clock_draws(model, name, table):
+    height = table[f"{name}.rate"] * table["process.tree.ages"][:, :1]
+    draws = Draws(height=height[:, 0], scaled_rates=height * table[f"{name}.multipliers"][:, 1:])
+    if model.clock == "dpp":
+        values = table[f"{name}.category_log_multipliers"], table[f"{name}.categories.category"]
+        draws.scaled_rates = height * np.exp(np.take_along_axis(*values, axis=1))
+        draws.concentration = table[f"{name}.categories.concentration"][:, 0]
+    elif model.clock != "strict":
+        draws.spread = table[f"{name}.spread"][:, 0]
+    return draws
+
+
 class Rig:
     def __init__(self, model, *, fit=True, site_weight=1.0):
         self.model = model
@@ -56,6 +71,7 @@ class Rig:
         (chain,) = build_chains(ModelBuilder(dataset, settings), sequences)
         self.chain, self.components = chain.compiled, chain.components
         self.terms, self._move_names = list(chain.terms.values()), chain.move_names
+        self.clock_labels = list(chain.model.clocks)
         self.chain.tuning.adapting = False
         self.fields = {}
         for name, component in self.components.items():
@@ -106,7 +122,7 @@ class Rig:
             self.store(table, index)
 
     def table_of(self, draws):
-        model, root = self.model, draws.ages[:, :1]
+        model = self.model
         process = {"tree.ages": draws.ages, "rates.diversification": draws.d}
         process["rates.turnover"] = draws.r
         if model.fossils:
@@ -133,20 +149,12 @@ class Rig:
         if model.prior == "hyperprior":
             concentration = draws.calibration_concentration
             values |= _categories("hyperprior", concentration, draws.calibration_rates)
-        height = np.ones_like(root) if model.clock == "dpp" else draws.height[:, None]
-        multipliers = np.pad(draws.scaled_rates / height, ((0, 0), (1, 0)), constant_values=1.0)
-        values |= {"clock.rate": height / root, "clock.multipliers": multipliers}
-        if model.clock == "dpp":
-            values |= _categories("clock", draws.concentration, draws.scaled_rates)
-            values["clock.category_log_multipliers"] = np.log(_by_category(draws.scaled_rates))
-        elif model.clock != "strict":
-            values |= {"clock.spread": draws.spread, "clock.log_multipliers": np.log(multipliers)}
+        for label, own in zip(self.clock_labels, clocks.each(model, draws), strict=True):
+            values |= _clock_fields(model, f"clock{label}", own)
         if model.alignments:
-            own = _log_ratios(draws.exchangeabilities), _log_ratios(draws.frequencies)
-            own = np.concatenate([*own, np.log(draws.alpha)[..., None]], axis=2)
-            values["sequences.substitution"] = np.hstack(
-                [own.reshape(len(draws), -1), _log_ratios(draws.relative_rates)]
-            )
+            coordinates = substitution_coordinates.of_draws(model, draws)
+            for label, own in zip(self.clock_labels, coordinates, strict=True):
+                values[f"sequences{label}.substitution"] = own
         table = self.blank_table(len(draws))
         for name, columns in values.items():
             columns = columns.reshape(len(draws), -1)
@@ -163,7 +171,6 @@ class Rig:
             table["process.fossils.kinds"][:, slots],
             table["process.fossils.predecessor"][:, slots],
         )
-        height = one["clock.rate"] * one["process.tree.ages"]
         draws = Draws(
             ages=table["process.tree.ages"][:, : len(model.children)],
             origin=table["process.tree.ages"][:, 2 * len(model.tips) - 1],
@@ -176,8 +183,6 @@ class Rig:
                 [ANCESTOR, TIP],
                 self.rows[predecessor],
             ),
-            height=height,
-            scaled_rates=height[:, None] * table["clock.multipliers"][:, 1:],
         )
         if model.fossils:
             draws.s = one["process.rates.sampling"]
@@ -187,32 +192,19 @@ class Rig:
             draws.log_multipliers = np.log(multipliers).reshape(len(multipliers), -1, 3)
         if model.species:
             draws.cut = one["process.rates.cut"]
-        if model.clock == "dpp":
-            values = table["clock.category_log_multipliers"], table["clock.categories.category"]
-            draws.scaled_rates = height[:, None] * np.exp(np.take_along_axis(*values, axis=1))
-            draws.concentration = one["clock.categories.concentration"]
-        elif model.clock != "strict":
-            draws.spread = one["clock.spread"]
+        for index, label in enumerate(self.clock_labels):
+            draws |= clocks.named_for(index, _clock_draws(model, f"clock{label}", table))
         if model.prior == "hyperprior":
             draws.calibration_rates = table["hyperprior.categories.category"] + 1.0
             draws.calibration_concentration = one["hyperprior.categories.concentration"]
-        if count := len(model.alignments):
-            own, rates = np.split(table["sequences.substitution"], [PER_PARTITION * count], axis=1)
-            own, rates = own.reshape(len(own), count, -1), _shares(rates)
-            sites = np.array([alignment.shape[1] for alignment in model.alignments])
-            draws.exchangeabilities, draws.frequencies = (
-                _shares(own[..., :5]),
-                _shares(own[..., 5:8]),
-            )
-            draws.alpha = np.exp(own[..., 8])
-            draws.relative_rates = rates * sites.sum() / (rates @ sites)[:, None]
+        if model.alignments:
+            coordinates = [table[f"sequences{label}.substitution"] for label in self.clock_labels]
+            draws |= substitution_coordinates.to_draws(model, np.hstack(coordinates))
         return draws
 
     def set_pattern_counts(self, counts):
-        """New data, for a model that has every pattern: [partition, pattern] in sorted order."""
-        likelihood = self.terms[0].likelihood
-        patterns = likelihood.patterns
-        for partition, own in enumerate(counts):
-            start = patterns.starts[partition * patterns.node_count]
-            patterns.weights[start : start + len(own)] = own
-        likelihood.cached_lengths[:] = np.nan
+        """New data, for a model that has every pattern: each partition's, in sorted order."""
+        partitions = [each for term in self.terms for each in term.likelihood.partitions]
+        for partition, own in zip(partitions, counts, strict=True):
+            partition.sites.weights[:] = own
+            partition.is_blank = True

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fbdinfer.model import registry
 from tests.verification import checks
-from tests.verification.cases import PRIOR_CASES
+from tests.verification.cases import PARTITION_CLOCK_CASES, PRIOR_CASES
 from tests.verification.monte_carlo import assert_close
 from tests.verification.reference import tree_priors
 from tests.verification.reference.model import Draws
@@ -38,6 +38,11 @@ def test_every_option_of_the_model_has_a_case():
 @pytest.mark.parametrize("name", PRIOR_CASES)
 def test_the_prior_is_the_reference_density(name):
     checks.check_prior_density(PRIOR_CASES[name], 1500)
+
+
+@pytest.mark.parametrize("name", registry.CLOCKS)
+def test_the_prior_of_a_clock_for_each_partition_is_the_reference_density(name):
+    checks.check_prior_density(PARTITION_CLOCK_CASES[name], 200)
 
 
 def powers_of_ten(low, high):

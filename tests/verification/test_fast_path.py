@@ -7,7 +7,7 @@ from fbdinfer._jit.struct import clone
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
-from tests.verification.cases import LARGE_CASES, POSTERIOR_CASES, PRIOR_CASES
+from tests.verification.cases import LARGE_CASES, LARGE_SEQUENCE_CASES, POSTERIOR_CASES, PRIOR_CASES
 from tests.verification.reference import metropolis, sequences
 from tests.verification.rig import Rig
 
@@ -73,5 +73,13 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
 @pytest.mark.parametrize("name", LARGE_CASES)
 def test_increments_and_caches_equal_a_fresh_computation(name, rounds):
     rig = Rig(LARGE_CASES[name])
+    checks.check_density(rig, checks.check_increments(rig, rounds))
+    checks.check_cached_partials(rig)
+
+
+@pytest.mark.parametrize("rounds", [40, pytest.param(600, marks=pytest.mark.full)])
+@pytest.mark.parametrize("name", LARGE_SEQUENCE_CASES)
+def test_so_do_those_of_other_substitution_models_and_of_several_clocks(name, rounds):
+    rig = Rig(LARGE_SEQUENCE_CASES[name])
     checks.check_density(rig, checks.check_increments(rig, rounds))
     checks.check_cached_partials(rig)

@@ -11,7 +11,7 @@ from fbdinfer.mcmc.acceptance import BY_PRIOR
 from fbdinfer.mcmc.iteration import iterate
 from fbdinfer.model.component import Move
 from tests.verification import checks
-from tests.verification.cases import JOINT_CASES, LARGE_CASES, PRIOR_CASES
+from tests.verification.cases import JOINT_CASES, LARGE_CASES, PARTITION_CLOCK_CASES, PRIOR_CASES
 from tests.verification.rig import Rig
 
 
@@ -32,6 +32,12 @@ def test_every_move_has_a_case():
 @pytest.mark.parametrize("name", PRIOR_CASES)
 def test_each_move_keeps_the_prior(name, count):
     checks.check_moves_on_the_prior(PRIOR_CASES[name], count)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", PARTITION_CLOCK_CASES)
+def test_each_move_keeps_the_prior_of_a_clock_for_each_partition(name):
+    checks.check_moves_on_the_prior(PARTITION_CLOCK_CASES[name], 6000)
 
 
 @pytest.mark.parametrize("count", sizes(1000, 8000))

@@ -6,12 +6,13 @@ releases did. So it is recorded only when it has another value, and its absence 
 
 import hashlib
 import json
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any
 
 from fbdinfer._dataset import Dataset
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc.surrogate.sequences import sequence_digest
+from fbdinfer.model.sequences.names import choose_models
 
 _NO_EFFECT_ON_DRAWS = ("ess", "max_time", "max_iterations", "threads", "time_unit")
 _FIRST_FOSSIL_FIELDS = ("name", "min_age", "max_age", "node", "placement")
@@ -42,6 +43,12 @@ def _options(settings: Settings) -> dict[str, Any]:
     return {f"--{name.replace('_', '-')}": _plain(getattr(settings, name)) for name in names}
 
 
+def _models(dataset: Dataset, settings: Settings) -> str | None:
+    """The partitions' substitution models, however they were named; None for the defaults."""
+    models, defaults = (choose_models(dataset.partitions, each) for each in (settings.model, None))
+    return None if models == defaults else ",".join(map(str, models))
+
+
 def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
     """Each part under the name that a message gives it."""
     fossils = (_row(fossil, _FIRST_FOSSIL_FIELDS) for fossil in dataset.fossils)
@@ -50,7 +57,7 @@ def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
         "the tree": _digest(dataset.tree.tips, dataset.tree.children.tolist()),
         "the alignment or its partitions": sequence_digest(dataset.tree, dataset.partitions),
         "the fossils": _digest(*fossils, *calibrations),
-    } | _options(settings)
+    } | _options(replace(settings, model=_models(dataset, settings)))
 
 
 def differences(stored: dict[str, Any], dataset: Dataset, settings: Settings) -> list[str]:

@@ -7,7 +7,8 @@ by a cheap stand-in, the surrogate, and the exact likelihood then corrects many 
 |-----------------------------------|------------------------------------------------------|
 | `density`                         | the surrogate                                        |
 | `exact_likelihood`, `fitting`     | the function that it stands in for, and the fit      |
-| `sequences`                       | those two for each clock, shared by the chains       |
-| `term`, `component`               | both as one chain uses them                          |
+| `substitution_fit`                | the part of the fit for the substitution models      |
+| `sequences`                       | all that for each clock, shared by the chains        |
+| `term`, `component`               | the same as one chain uses it                        |
 | `excursion`, `substitution_moves` | the moves that need the exact likelihood             |
 """

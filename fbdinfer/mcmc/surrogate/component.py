@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -11,86 +12,89 @@ from fbdinfer.mcmc.surrogate import substitution_moves as moves
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.mcmc.surrogate.term import SequenceTerm
 from fbdinfer.model.component import ONCE_PER_SWEEP, Proposal
-from fbdinfer.model.likelihood import blank_likelihood, log_likelihood
 from fbdinfer.model.random import Random
-from fbdinfer.model.substitution import (
-    FREQUENCIES,
-    PER_PARTITION,
-    SHAPE,
-    log_substitution_prior,
-    shares,
-)
+from fbdinfer.model.sequences.likelihood import Alignment
 from fbdinfer.model.tree import BranchLengths
-
-_PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
 class SequenceComponent(moves.SubstitutionTerm):
+    @property
+    def alignment(self) -> Alignment:
+        return cast(Alignment, vars(self)["alignment"])
+
     @jit
     def log_density(self) -> float:
-        patterns = self.likelihood.patterns
-        return log_substitution_prior(
-            self.substitution, patterns.site_fractions, patterns.partition_count
-        )
+        result = 0.0
+        for index in range(self.partition_count):
+            result += self.likelihood.log_prior(index, self.substitution, self.rates[index])
+        return result
 
     @jit
     def exact_density(self) -> float:
-        likelihood, prior = self.likelihood, self.log_density()
-        if prior == -math.inf:
-            return prior
-        for branch in range(1, self.node_count):
-            likelihood.lengths[branch] = self.lengths.values[branch]
-        for index in range(self.surrogate.substitution_size):
-            likelihood.coordinates[index] = self.substitution[index]
-        return prior + log_likelihood(likelihood)
+        likelihood, rates, logs = self.likelihood, self.proposed_rates, self.proposed_logs
+        result = 0.0 if likelihood.read_rates(self.substitution, rates) else -math.inf
+        for index in range(self.partition_count):
+            if result > -math.inf:
+                lengths = self.lengths.values
+                logs[index] = likelihood.log_density(
+                    index, lengths, self.substitution, rates[index]
+                )
+                result += logs[index]
+        self.proposed_log_exact = result
+        return result
 
     @jit
     def derive(self) -> None:
-        self.log_exact = self.exact_density()
+        self.exact_density()
+        self.keep_exact_density()
 
     def choose_start(self, rng: np.random.Generator) -> None:
-        self.substitution[:] = np.clip(self.surrogate.substitution_mean, -12.0, 4.0)
+        bounds = self.alignment.coordinate_bounds()
+        self.substitution[:] = np.clip(self.surrogate.substitution_mean, *bounds.T)
 
     def proposals(self) -> Iterator[Proposal]:
-        partitions = int(self.likelihood.patterns.partition_count)
-        blocks = range(partitions + (partitions > 1))
-        for move in (moves.refresh_substitution, moves.shift_substitution):
-            yield from (Proposal(move, block, ONCE_PER_SWEEP) for block in blocks)
-        yield from (Proposal(moves.shift_shape, p, ONCE_PER_SWEEP) for p in range(partitions))
+        layouts = list(enumerate(self.alignment.layouts))
+        free = [partition for partition, layout in layouts if layout.size]
+        targets = {
+            moves.refresh_substitution: free,
+            moves.shift_substitution: free,
+            moves.shift_site_rates: [p for p, layout in layouts if layout.shape < layout.size],
+            moves.shift_relative_rates: [p for p, _ in layouts if len(layouts) > 1],
+        }
+        for move, partitions in targets.items():
+            yield from (Proposal(move, partition, ONCE_PER_SWEEP) for partition in partitions)
 
     def columns(self) -> dict[str, Floats]:
         return {"substitution": self.substitution}
 
     def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
-        coordinates, names = draws["substitution"], vars(self)["partition_names"]
-        result: dict[str, Floats] = {}
-        rates = shares(coordinates[..., PER_PARTITION * len(names) :])
-        rates /= (rates @ self.likelihood.patterns.site_fractions)[..., None]
-        for index, partition in enumerate(names):
-            own = coordinates[..., PER_PARTITION * index : PER_PARTITION * (index + 1)]
-            exchanges = shares(own[..., :FREQUENCIES])
-            frequencies = shares(own[..., FREQUENCIES:SHAPE])
-            values = {"alpha": np.exp(own[..., SHAPE])}
-            values |= {f"rate_{pair}": exchanges[..., k] for k, pair in enumerate(_PAIRS)}
-            values |= {f"freq_{base}": frequencies[..., k] for k, base in enumerate("ACGT")}
-            if len(names) == 1:
-                return values
-            values["relative_rate"] = rates[..., index]
-            result |= {f"{name}[{partition}]": value for name, value in values.items()}
-        return result
+        columns = self.alignment.parameters(draws["substitution"])
+        if len(columns) == 1:
+            return columns[0]
+        return {
+            f"{name}[{partition.name}]": values
+            for partition, own in zip(self.alignment.partitions, columns, strict=True)
+            for name, values in own.items()
+        }
 
 
 def build_term(sequences: Sequences, lengths: BranchLengths, random: Random) -> SequenceTerm:
-    exact, surrogate = sequences.exact, sequences.surrogate
+    alignment, surrogate = sequences.exact.alignment, sequences.surrogate
+    partitions = len(alignment.partitions)
     size, coordinates = surrogate.padded_size, surrogate.substitution_size
     term = SequenceComponent(
         lengths=lengths,
         node_count=len(lengths.values),
-        root_left=exact.tree.children[0, 0],
-        root_right=exact.tree.children[0, 1],
+        root_left=alignment.tree.children[0, 0],
+        root_right=alignment.tree.children[0, 1],
         random=random,
         surrogate=surrogate,
         substitution=np.zeros(coordinates),
+        partition_count=partitions,
+        partition_logs=np.zeros(partitions),
+        rates=np.ones(partitions),
+        proposed_logs=np.zeros(partitions),
+        proposed_rates=np.ones(partitions),
         offsets=zeros(size),
         slopes=zeros(size),
         skews=zeros(size),
@@ -99,9 +103,9 @@ def build_term(sequences: Sequences, lengths: BranchLengths, random: Random) -> 
         changes=zeros(size),
         new_skews=zeros(size),
         new_slopes=zeros(size),
-        likelihood=blank_likelihood(exact.patterns),
+        likelihood=alignment.new_likelihood(),
         old_substitution=np.zeros(coordinates),
-        residuals=np.zeros(coordinates),
+        residuals=np.zeros(surrogate.model_width),
     )
-    vars(term)["partition_names"] = [partition.name for partition in exact.partitions]
+    vars(term)["alignment"] = alignment
     return term

@@ -31,10 +31,15 @@ class Surrogate(Struct):
     substitution_size: int
     substitution_mean: Floats
     regression: Floats
-    to_normals: (
-        Floats  # residuals to standard normals, for one block of coordinates given the others
-    )
-    from_normals: Floats  # a block's standard normals back to its coordinates
+    # So are the logs of the partitions' relative rates. A variance ignores that their mean is 1.
+    log_rate_mean: Floats
+    log_rate_regression: Floats
+    log_rate_variance: Floats
+    # A partition's own coordinates, given v and its rate. Each partition has `model_width` rows.
+    model_width: int
+    slope_on_log_rate: Floats
+    to_normals: Floats  # square: from the residuals to independent standard normals
+    from_normals: Floats
 
 
 @jit
@@ -54,8 +59,9 @@ def shift_slopes(surrogate: Surrogate, slopes: Floats, coordinate: int, change: 
 
 
 @jit
-def expected_shift(surrogate: Surrogate, substitution_coordinate: int, offsets: Floats) -> float:
-    result, row = fill(0.0), substitution_coordinate * surrogate.padded_size
+def expected_shift(surrogate: Surrogate, regression: Floats, row: int, offsets: Floats) -> float:
+    """One row of one of the surrogate's regressions, times v."""
+    result, first = fill(0.0), row * surrogate.padded_size
     for start in range(0, surrogate.padded_size, WIDTH):
-        result += load(surrogate.regression, row + start) * load(offsets, start)
+        result += load(regression, first + start) * load(offsets, start)
     return total(result)

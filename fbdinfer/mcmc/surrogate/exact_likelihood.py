@@ -1,43 +1,41 @@
-"""The exact likelihood as a function of the surrogate's coordinates, for fitting it."""
+"""The exact likelihood as a function of the surrogate's coordinates, for fitting it.
 
-from collections.abc import Callable, Sequence
+Those are the square roots of the unrooted branch lengths, and the substitution coordinates. Given
+the lengths and their own rates, partitions are independent. So one evaluation serves a finite
+difference in one coordinate of every partition.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from fbdinfer._dataset import Partition, Tree
+from fbdinfer._dataset import Tree
 from fbdinfer._jit import jit
-from fbdinfer._jit.struct import Floats, Ints
-from fbdinfer.model.likelihood import (
-    Gradient,
-    Likelihood,
-    add_partition_gradient,
-    blank_gradient,
-    blank_likelihood,
-    compress,
-    log_likelihood,
-)
-from fbdinfer.model.substitution import (
-    FREQUENCIES,
-    PER_PARTITION,
-    SHAPE,
-    coordinate_count,
-    log_substitution_prior,
-)
+from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
+from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
+from fbdinfer.model.sequences.parsimony import parsimony_changes
 
 _MODE_ITERATIONS = 200
+_SQRT_LENGTH_BOUNDS = 1e-5, 2.0  # saturated sequences would draw the lengths out for ever
+
+
+class _Evaluation(Struct):
+    likelihood: Likelihood
+    lengths: Floats
+    coordinates: Floats
+    rates: Floats
+    adjoints: Floats
+    values: Floats  # for each partition
+    slopes: Floats  # [partition, node]
 
 
 @jit
-def _evaluate(likelihood: Likelihood, gradient: Gradient, with_gradient: bool) -> float:
-    patterns = likelihood.patterns
-    partitions = patterns.partition_count
-    if with_gradient:
-        for branch in range(patterns.node_count):
-            gradient.slopes[branch] = 0.0
-        for partition in range(partitions):
-            add_partition_gradient(likelihood, gradient, partition)
-    prior = log_substitution_prior(likelihood.coordinates, patterns.site_fractions, partitions)
-    return prior + log_likelihood(likelihood)
+def _evaluate(at: _Evaluation, with_slopes: bool) -> None:
+    for index in range(len(at.likelihood.partitions)):
+        value = at.likelihood.log_density(index, at.lengths, at.coordinates, at.rates[index])
+        at.values[index], partition = value, at.likelihood.partitions[index]
+        if with_slopes and value > -np.inf:
+            partition.add_slopes(at.adjoints, at.slopes, index * partition.patterns.node_count)
 
 
 def branch_coordinates(tree: Tree) -> Ints:
@@ -49,108 +47,130 @@ def branch_coordinates(tree: Tree) -> Ints:
 
 
 class ExactLikelihood:
-    """Likelihood × substitution prior, over the lengths' square roots and the model."""
+    """The log of the likelihood times the substitution models' prior.
 
-    def __init__(self, tree: Tree, partitions: Sequence[Partition]) -> None:
-        self.tree, self.partitions = tree, partitions
-        self.patterns = compress(tree, partitions)
-        self.coordinate = branch_coordinates(tree)
-        self.size = 2 * len(tree.tips) - 3
-        self.sites = float(sum(partition.weights.sum() for partition in partitions))
+    A table has a row for each partition: its own coordinates, then zeros up to `width`, and last
+    the log of its relative rate.
+    """
+
+    def __init__(self, alignment: Alignment) -> None:
+        self.alignment, self.sites = alignment, alignment.site_count
+        self.coordinate = branch_coordinates(alignment.tree)
+        self.size = len(self.coordinate) - 2
         self.poll: Callable[[], None] = lambda: None  # may raise, to abandon a long fit
-        self.pruned_vectors = int(self.patterns.starts[-1])  # in one evaluation
-        self._likelihood = blank_likelihood(self.patterns)
-        self._gradient = blank_gradient(self.patterns)
+        sizes = np.diff(alignment.starts)
+        self.width = int(sizes.max())
+        self.is_used = np.arange(self.width) < sizes[:, None]
         self._share = 1 / np.bincount(self.coordinate[1:])[self.coordinate]
+        likelihood, count = alignment.new_likelihood(), len(sizes)
+        self.pruned_vectors = sum(
+            int(each.patterns.starts[-1]) * each.cost_of_entry for each in likelihood.partitions
+        )
+        self._at = _Evaluation(
+            likelihood=likelihood,
+            lengths=np.zeros(len(self.coordinate)),
+            coordinates=np.zeros(alignment.starts[-1]),
+            rates=np.zeros(count),
+            adjoints=zeros(max(len(each.messages) for each in likelihood.partitions)),
+            values=np.zeros(count),
+            slopes=np.zeros(count * len(self.coordinate)),
+        )
 
     def lengths(self, sqrt_lengths: Floats) -> Floats:
         """The root's two branches get half each."""
         return sqrt_lengths[self.coordinate] ** 2 * self._share
 
-    def value(
-        self, sqrt_lengths: Floats, substitution: Floats, with_gradient: bool = False
-    ) -> float:
+    def table_of(self, substitution: Floats) -> Floats:
+        table = np.zeros((len(self.is_used), self.width + 1))
+        table[:, :-1][self.is_used] = substitution[: self.alignment.starts[-1]]
+        table[:, -1] = np.log(self.alignment.relative_rates(substitution))
+        return table
+
+    def substitution_of(self, table: Floats) -> Floats:
+        """The inverse of `table_of`, which is linear. The table may have further axes."""
+        return np.concatenate([table[:, :-1][self.is_used], table[:-1, -1] - table[-1:, -1]])
+
+    def rate_shares(self, table: Floats) -> Floats:
+        """Each partition's share of all substitutions."""
+        return self.alignment.site_fractions * np.exp(table[:, -1])
+
+    @property
+    def free_columns(self) -> range:
+        """Of a table. A single partition's rate is 1."""
+        return range(self.width + (len(self.is_used) > 1))
+
+    def partition_values(self, sqrt_lengths: Floats, table: Floats, slopes: bool = False) -> Floats:
         self.poll()
-        self._likelihood.lengths[1:] = self.lengths(sqrt_lengths)[1:]
-        self._likelihood.coordinates[:] = substitution
-        return _evaluate(self._likelihood, self._gradient, with_gradient)
+        at = self._at
+        at.lengths[1:] = self.lengths(sqrt_lengths)[1:]
+        at.coordinates[:], at.rates[:] = table[:, :-1][self.is_used], np.exp(table[:, -1])
+        _evaluate(at, slopes)
+        return at.values.copy()
+
+    def partition_slopes(self, sqrt_lengths: Floats, table: Floats) -> Floats:
+        """[partition, length]: the gradient in the square roots of the lengths."""
+        self._at.slopes[:] = 0.0
+        self.partition_values(sqrt_lengths, table, slopes=True)
+        by_branch = self._at.slopes.reshape(len(table), -1)
+        # The root's two branches have one slope, since the likelihood sees only their sum.
+        result = np.empty((len(table), self.size))
+        result[:, self.coordinate[1:]] = by_branch[:, 1:]
+        return 2 * sqrt_lengths * result
+
+    def value(self, sqrt_lengths: Floats, substitution: Floats) -> float:
+        return float(self.partition_values(sqrt_lengths, self.table_of(substitution)).sum())
 
     def slopes(self, sqrt_lengths: Floats, substitution: Floats) -> Floats:
-        """The gradient in the square roots of the lengths."""
-        self.value(sqrt_lengths, substitution, with_gradient=True)
-        by_branch = self._gradient.slopes * self._share
-        return 2 * sqrt_lengths * np.bincount(self.coordinate[1:], by_branch[1:])
+        return self.partition_slopes(sqrt_lengths, self.table_of(substitution)).sum(axis=0)
 
     def substitution_slopes(self, sqrt_lengths: Floats, substitution: Floats) -> Floats:
         """By forward differences."""
-        step = 1e-6
-        here = self.value(sqrt_lengths, substitution)
-        shifts = step * np.eye(len(substitution))
-        return (
-            np.array([self.value(sqrt_lengths, substitution + s) for s in shifts]) - here
-        ) / step
+        step, table = 1e-6, self.table_of(substitution)
+        here, slopes = self.partition_values(sqrt_lengths, table), np.zeros_like(table)
+        for column in self.free_columns:
+            shifted = table + step * (np.arange(self.width + 1) == column)
+            slopes[:, column] = (self.partition_values(sqrt_lengths, shifted) - here) / step
+        # One rate's rise lowers them all, since their mean stays 1.
+        of_rates = slopes[:, -1] - slopes[:, -1].sum() * self.rate_shares(table)
+        return np.concatenate([slopes[:, :-1][self.is_used], of_rates[:-1]])
 
     def rough_point(self) -> tuple[Floats, Floats]:
-        """Lengths from parsimony, and base frequencies from counts."""
-        changes = np.zeros(2 * len(self.tree.tips) - 1)
-        substitution = np.zeros(coordinate_count(len(self.partitions)))
-        for index, partition in enumerate(self.partitions):
-            changes += _parsimony_changes(self.tree, partition)
-            counts = np.array(
-                [
-                    1 + ((partition.patterns == base) @ partition.weights).sum()
-                    for base in (1, 2, 4, 8)
-                ]
-            )
-            start = PER_PARTITION * index
-            substitution[start + FREQUENCIES : start + SHAPE] = np.log(counts[:3] / counts[3])
-        counts = np.bincount(self.coordinate[1:], changes[1:]) + 0.5
+        """Lengths and relative rates from parsimony, and base frequencies from counts."""
+        alignment = self.alignment
+        changes = parsimony_changes(alignment.tree, alignment.partitions)
+        counts = np.bincount(self.coordinate[1:], changes.sum(axis=0)[1:]) + 0.5
+        substitution = alignment.rough_coordinates()
+        log_rates = np.log((changes.sum(axis=1) + 1) / alignment.site_fractions)
+        substitution[alignment.starts[-1] :] = log_rates[:-1] - log_rates[-1:]
         return np.sqrt(counts / max(self.sites, 1.0)), substitution
 
     def mode(self) -> tuple[Floats, Floats]:
         from scipy.optimize import minimize
 
         sqrt_lengths, substitution = self.rough_point()
-        per_partition = self.sites * np.sum(sqrt_lengths**2) / len(self.partitions)
+        changes_per_partition = self.sites * np.sum(sqrt_lengths**2) / len(self.is_used)
         units = np.concatenate(
             [
                 np.full(self.size, 0.5 / np.sqrt(self.sites)),
-                np.full(len(substitution), min(3 / np.sqrt(per_partition), 1.0)),
+                np.full(len(substitution), min(3 / np.sqrt(changes_per_partition), 1.0)),
             ]
         )
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
-            sqrt_lengths, rest = np.split(scaled * units, [self.size])
-            slopes = [self.substitution_slopes(sqrt_lengths, rest), self.slopes(sqrt_lengths, rest)]
-            return -self.value(sqrt_lengths, rest), -np.concatenate(slopes[::-1]) * units
+            point = np.split(scaled * units, [self.size])
+            slopes = [self.substitution_slopes(*point), self.slopes(*point)]
+            return -self.value(*point), -np.concatenate(slopes[::-1]) * units
 
-        # Saturated sequences would draw the lengths out for ever.
-        lower = np.concatenate([np.full(self.size, 1e-5), np.full(len(substitution), -12.0)])
-        upper = np.concatenate([np.full(self.size, 2.0), np.full(len(substitution), 12.0)])
-        upper[self.size + SHAPE :: PER_PARTITION][: len(self.partitions)] = 4.0
+        bounds = np.vstack(
+            [np.tile(_SQRT_LENGTH_BOUNDS, (self.size, 1)), self.alignment.coordinate_bounds()]
+        )
         found = minimize(
             objective,
             np.concatenate([sqrt_lengths, substitution]) / units,
             jac=True,
             method="L-BFGS-B",
-            bounds=np.column_stack([lower / units, upper / units]),
+            bounds=bounds / units[:, None],
             options={"maxiter": _MODE_ITERATIONS, "gtol": 0.05, "ftol": 0.0},
         )
         sqrt_lengths, substitution = np.split(found.x * units, [self.size])
         return sqrt_lengths, substitution
-
-
-def _parsimony_changes(tree: Tree, partition: Partition) -> Floats:
-    """Fitch's count for each branch, in one of the shortest reconstructions."""
-    states = np.empty((2 * len(tree.tips) - 1, len(partition.weights)), dtype=np.uint8)
-    states[tree.internal_count :] = partition.patterns
-    for node in reversed(range(tree.internal_count)):
-        left, right = states[tree.children[node]]
-        states[node] = np.where(left & right, left & right, left | right)
-    changes = np.zeros(len(states))
-    states[0] &= -states[0]
-    for node, parent in enumerate(tree.parents.tolist()[1:], 1):
-        inherited = states[node] & states[parent]
-        changes[node] = partition.weights @ (inherited == 0)
-        states[node] = np.where(inherited, inherited, states[node] & -states[node])
-    return changes

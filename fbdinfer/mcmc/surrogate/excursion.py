@@ -31,10 +31,11 @@ def excursion(chain: CompiledChain, steps: int) -> bool:
         travelled = term.departure_offsets
         for coordinate in range(term.surrogate.size):
             travelled[coordinate] = term.offsets[coordinate] - travelled[coordinate]
-        for index in range(term.surrogate.substitution_size):
-            term.substitution[index] += expected_shift(term.surrogate, index, travelled)
-        term.log_exact = term.exact_density()
-        log_ratio += term.log_exact
+        fit = term.surrogate
+        for index in range(fit.substitution_size):
+            term.substitution[index] += expected_shift(fit, fit.regression, index, travelled)
+        log_ratio += term.exact_density()
+        term.keep_exact_density()
     if accepts(chain.random, log_ratio) if chain.tuning.corrected else log_ratio > -math.inf:
         return True
     chain.departure.put_back()

@@ -1,6 +1,5 @@
 """Fit the surrogate to the exact likelihood's derivatives."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,15 @@ from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.struct import Floats, clone
 from fbdinfer.mcmc.surrogate.density import Surrogate
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
-from fbdinfer.model.substitution import PER_PARTITION
+from fbdinfer.mcmc.surrogate.substitution_fit import (
+    SubstitutionDerivatives,
+    fit_substitution,
+    positive_definite,
+    rough_derivatives,
+    substitution_derivatives,
+)
 
 _LARGEST_DENSE, _BLOCK_WIDTH = 1024, 256
-_SUBSTITUTION_STEP = 1e-3
-_LEAST_SUBSTITUTION_CURVATURE = 0.2  # the prior has about this much
 _LEAST_LENGTH_CURVATURE = 1.0
 # Of κ, in units of curvature × centre²; a Poisson count has 0.5. Below −1/8 the surrogate would
 # rise towards a length of 0, into a false peak that can trap a chain.
@@ -27,9 +30,7 @@ class _Expansion(NamedTuple):
     slopes: Floats
     curvature: list[Floats]  # the diagonal blocks
     skew: Floats
-    substitution_slopes: Floats
-    substitution_curvature: Floats
-    cross_curvature: Floats  # [substitution coordinate, length]
+    substitution: SubstitutionDerivatives
 
 
 def _block_width(size: int) -> int:
@@ -44,18 +45,6 @@ def _deviation(exact: ExactLikelihood) -> float:
 def _is_short(exact: ExactLikelihood, sqrt_lengths: Floats) -> NDArray[np.bool_]:
     """Whether a branch expects fewer than four substitutions."""
     return sqrt_lengths < 4 * _deviation(exact)
-
-
-def _substitution_blocks(exact: ExactLikelihood, size: int) -> list[range]:
-    starts = [PER_PARTITION * index for index in range(len(exact.partitions) + 1)]
-    return [
-        range(*ends) for ends in zip(starts, [*starts[1:], size], strict=True) if ends[0] < size
-    ]
-
-
-def _positive_definite(matrix: Floats, least: float) -> Floats:
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
 
 
 def _short_branch_moments(
@@ -112,56 +101,18 @@ def _length_derivatives(
     return slopes, blocks, skew
 
 
-def _substitution_derivatives(
-    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Partitions meet only through their relative rates, whose effect goes through the lengths."""
-    size, step = len(substitution), _SUBSTITUTION_STEP
-    shifts = step * np.eye(size)
-    here = exact.value(sqrt_lengths, substitution)
-    ups, downs, cross = np.zeros(size), np.zeros(size), np.zeros((size, exact.size))
-    for index, shift in enumerate(shifts):
-        for values, sign in ((ups, 1), (downs, -1)):
-            cross[index] -= (
-                sign * exact.slopes(sqrt_lengths, substitution + sign * shift) / (2 * step)
-            )
-            values[index] = exact.value(sqrt_lengths, substitution + sign * shift)
-    curvature = np.diag((2 * here - ups - downs) / step**2)
-    blocks = _substitution_blocks(exact, size)
-    pairs = [pair for block in blocks for pair in combinations(block, 2)]
-    for i, j in pairs:
-        both = exact.value(sqrt_lengths, substitution + shifts[i] + shifts[j])
-        curvature[i, j] = curvature[j, i] = (ups[i] + ups[j] - both - here) / step**2
-    if len(blocks) > 1:
-        rates = blocks[-1]
-        weights = exact.patterns.site_fractions * np.exp(np.append(substitution[rates], 0.0))
-        log_rate_jacobian = np.eye(len(weights))[:, :-1] - weights[:-1] / weights.sum()
-        with_own_rate = cross[: rates.start] @ sqrt_lengths / 2
-        coupling = with_own_rate[:, None] * np.repeat(log_rate_jacobian, PER_PARTITION, axis=0)
-        curvature[: rates.start, rates.start :] = coupling
-        curvature[rates.start :, : rates.start] = coupling.T
-    return (ups - downs) / (2 * step), curvature, cross
-
-
 def _assemble(
     exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, at: _Expansion
 ) -> Surrogate:
     size, width = exact.size, _block_width(exact.size)
     padded_size = -(-size // width) * width
-    precision = _positive_definite(at.substitution_curvature, _LEAST_SUBSTITUTION_CURVATURE)
-    regression = -np.linalg.solve(precision, at.cross_curvature)
+    models = fit_substitution(exact, substitution, at.substitution, padded_size)
     curvature = np.zeros((size, width))
     for start, block in zip(range(0, size, width), at.curvature, strict=True):
         part = slice(start, start + len(block))
-        marginal = block + at.cross_curvature[:, part].T @ regression[:, part]
-        curvature[part, : len(block)] = _positive_definite(marginal, _LEAST_LENGTH_CURVATURE)
-    to_normals, from_normals = np.zeros((2, *precision.shape))
-    for indices in _substitution_blocks(exact, len(substitution)):
-        own = slice(indices.start, indices.stop)
-        from_normals[own, own] = np.linalg.inv(np.linalg.cholesky(precision[own, own])).T
-        to_normals[own] = from_normals[own, own].T @ precision[own]
+        marginal = block + models.cross_curvature[:, part].T @ models.regression[:, part]
+        curvature[part, : len(block)] = positive_definite(marginal, _LEAST_LENGTH_CURVATURE)
     own_curvature = curvature[np.arange(size), np.arange(size) % width]
-    padding = (0, padded_size - size)
     surrogate = Surrogate(
         size=size,
         padded_size=padded_size,
@@ -169,16 +120,12 @@ def _assemble(
         coordinate=exact.coordinate,
         block_start=(np.arange(size) // width * width).astype(np.int32),
         centre=sqrt_lengths,
-        linear=np.pad(at.slopes + regression.T @ at.substitution_slopes, padding),
+        linear=np.pad(at.slopes + models.added_slopes, (0, padded_size - size)),
         curvature=curvature,
         skew=np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * sqrt_lengths**2)),
         skew_scale=1 / sqrt_lengths,
         skew_cap=4 / np.sqrt(own_curvature) / sqrt_lengths,
-        substitution_size=len(substitution),
-        substitution_mean=substitution + np.linalg.solve(precision, at.substitution_slopes),
-        regression=np.pad(regression, [(0, 0), padding]),
-        to_normals=to_normals,
-        from_normals=from_normals,
+        **models.fields,
     )
     return clone(surrogate)  # which aligns its arrays
 
@@ -188,7 +135,7 @@ def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Fl
     sqrt_lengths = np.maximum(sqrt_lengths, means)
     expansion = _Expansion(
         *_length_derivatives(exact, sqrt_lengths, substitution, deviations),
-        *_substitution_derivatives(exact, sqrt_lengths, substitution),
+        substitution_derivatives(exact, sqrt_lengths, substitution),
     )
     return _assemble(exact, sqrt_lengths, substitution, expansion)
 
@@ -213,7 +160,7 @@ def tilt_surrogate(
     dimensions they add up to a slope, which is most of its error. Short branches are left alone:
     their gradients have heavy tails.
     """
-    regression = surrogate.regression.reshape(surrogate.substitution_size, -1)[:, : surrogate.size]
+    regression = surrogate.regression.reshape(-1, surrogate.padded_size)[:, : surrogate.size]
     errors = [
         exact.slopes(*draw)
         + exact.substitution_slopes(*draw) @ regression
@@ -230,11 +177,9 @@ def tilt_surrogate(
 def rough_surrogate(exact: ExactLikelihood) -> Surrogate:
     """Independent Poisson counts at their parsimony values; it needs no likelihood."""
     sqrt_lengths, substitution = exact.rough_point()
-    size, count, width = exact.size, len(substitution), _block_width(exact.size)
+    size, width = exact.size, _block_width(exact.size)
     precision = _deviation(exact) ** -2
     blocks = [precision * np.eye(min(width, size - start)) for start in range(0, size, width)]
     flat = np.zeros(size)
-    expansion = _Expansion(
-        flat, blocks, flat, np.zeros(count), 100 * np.eye(count), np.zeros((count, size))
-    )
+    expansion = _Expansion(flat, blocks, flat, rough_derivatives(exact))
     return _assemble(exact, sqrt_lengths, substitution, expansion)

@@ -11,11 +11,13 @@ from fbdinfer._settings import Settings
 from fbdinfer.mcmc.surrogate.density import Surrogate
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
 from fbdinfer.mcmc.surrogate.fitting import fit_surrogate, rough_surrogate, tilt_surrogate
+from fbdinfer.model.sequences.likelihood import Alignment
+from fbdinfer.model.sequences.names import SubstitutionModel, choose_models
 
 _TILT_DRAWS = 24
 
 # A study dates one alignment many times, and the fit at the mode depends on nothing else.
-_last_fit: dict[str, Surrogate] = {}
+_last_fit: dict[tuple[str, tuple[SubstitutionModel, ...]], Surrogate] = {}
 
 
 def sequence_digest(tree: Tree, partitions: Sequence[Partition]) -> str:
@@ -30,10 +32,8 @@ def sequence_digest(tree: Tree, partitions: Sequence[Partition]) -> str:
 class Sequences:
     """`poll` is called often during a fit, and may raise to abandon it."""
 
-    def __init__(
-        self, tree: Tree, partitions: Sequence[Partition], poll: Callable[[], None] = lambda: None
-    ) -> None:
-        self.exact = ExactLikelihood(tree, partitions)
+    def __init__(self, alignment: Alignment, poll: Callable[[], None] = lambda: None) -> None:
+        self.exact = ExactLikelihood(alignment)
         self.exact.poll = poll
         self._surrogate: Surrogate | None = None
         self._rough_lengths: Floats | None = None
@@ -57,7 +57,8 @@ class Sequences:
         self._rough_lengths = lengths
 
     def fit_at_mode(self) -> None:
-        key = sequence_digest(self.exact.tree, self.exact.partitions)
+        alignment = self.exact.alignment
+        key = sequence_digest(alignment.tree, alignment.partitions), alignment.models
         self._surrogate = _last_fit.get(key) or fit_surrogate(self.exact, *self.exact.mode())
         _last_fit.clear()
         _last_fit[key] = self._surrogate
@@ -84,4 +85,11 @@ def sequences_by_clock(
     dataset: Dataset, settings: Settings, poll: Callable[[], None] = lambda: None
 ) -> dict[str, Sequences]:
     """By the clocks' labels, which are empty or in square brackets."""
-    return {"": Sequences(dataset.tree, dataset.partitions, poll)} if dataset.partitions else {}
+    tree, partitions = dataset.tree, dataset.partitions
+    models = choose_models(partitions, settings.model)
+    if settings.clock_per_partition:
+        return {
+            f"[{partition.name}]": Sequences(Alignment(tree, [partition], [model]), poll)
+            for partition, model in zip(partitions, models, strict=True)
+        }
+    return {"": Sequences(Alignment(tree, partitions, models), poll)} if partitions else {}

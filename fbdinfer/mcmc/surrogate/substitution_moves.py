@@ -1,7 +1,4 @@
-"""Moves on the substitution model, always under the exact likelihood.
-
-A block is one partition's coordinates or, last, the partitions' relative rates.
-"""
+"""Moves on the substitution models. Each costs the likelihood of the partitions it changes."""
 
 import math
 
@@ -10,9 +7,8 @@ from fbdinfer._jit.struct import Floats
 from fbdinfer.mcmc.surrogate.density import expected_shift
 from fbdinfer.mcmc.surrogate.term import SequenceTerm
 from fbdinfer.model.component import Effect, move
-from fbdinfer.model.likelihood import Likelihood
 from fbdinfer.model.random import accepts, index_below, normal, symmetric_step
-from fbdinfer.model.substitution import PER_PARTITION, SHAPE
+from fbdinfer.model.sequences.likelihood import Likelihood
 
 
 class SubstitutionTerm(SequenceTerm):
@@ -20,70 +16,130 @@ class SubstitutionTerm(SequenceTerm):
     old_substitution: Floats
     residuals: Floats
 
+    @jit
+    def begin(self, partition: int) -> tuple[int, int]:
+        """Keep the partition's old coordinates, and return where they start and their number."""
+        start, stop = self.likelihood.starts[partition], self.likelihood.starts[partition + 1]
+        for index in range(start, stop):
+            self.old_substitution[index] = self.substitution[index]
+        return start, stop - start
 
-@jit
-def _begin(term: SubstitutionTerm, block: int) -> tuple[int, int]:
-    """Keep the old coordinates, and return the block's range."""
-    size = term.surrogate.substitution_size
-    for index in range(size):
-        term.old_substitution[index] = term.substitution[index]
-    first, partitions = PER_PARTITION * block, term.likelihood.patterns.partition_count
-    return first, first + PER_PARTITION if block < partitions else size
+    @jit
+    def change_in(self, partition: int) -> float:
+        """In the log of the partition's likelihood and prior."""
+        lengths, rate = self.lengths.values, self.rates[partition]
+        value = self.likelihood.log_density(partition, lengths, self.substitution, rate)
+        self.proposed_logs[partition] = value
+        return value - self.partition_logs[partition]
 
+    @jit
+    def finish(self, partition: int, accepted: bool) -> None:
+        if accepted:
+            self.log_exact += self.proposed_logs[partition] - self.partition_logs[partition]
+            self.partition_logs[partition] = self.proposed_logs[partition]
+            return
+        starts = self.likelihood.starts
+        for index in range(starts[partition], starts[partition + 1]):
+            self.substitution[index] = self.old_substitution[index]
 
-@jit
-def _push(term: SubstitutionTerm, first: int, stop: int, direction: int, distance: float) -> None:
-    surrogate = term.surrogate
-    for index in range(first, stop):
-        along = surrogate.from_normals[index * surrogate.substitution_size + direction]
-        term.substitution[index] += distance * along
+    @jit
+    def decide(self, partition: int, log_hastings: float) -> bool:
+        accepted = accepts(self.random, self.change_in(partition) + log_hastings)
+        self.finish(partition, accepted)
+        return accepted
 
-
-@jit
-def _decide(term: SubstitutionTerm, first: int, stop: int, log_hastings: float) -> bool:
-    log_exact = term.exact_density()
-    if accepts(term.random, log_exact - term.log_exact + log_hastings):
-        term.log_exact = log_exact
-        return True
-    for index in range(first, stop):
-        term.substitution[index] = term.old_substitution[index]
-    return False
+    @jit
+    def step_along_axis(self, partition: int, axis: int, distance: float) -> None:
+        """The axes are those of the surrogate's Gaussian, in its standard deviations."""
+        starts, width = self.likelihood.starts, self.surrogate.model_width
+        for index in range(starts[partition + 1] - starts[partition]):
+            along = self.surrogate.from_normals[(partition * width + index) * width + axis]
+            self.substitution[starts[partition] + index] += distance * along
 
 
 @move(Effect.CHANGES_SUBSTITUTION, first_step=1.0)
-def refresh_substitution(term: SubstitutionTerm, block: int, step: float) -> bool:
+def refresh_substitution(term: SubstitutionTerm, partition: int, step: float) -> bool:
     """A Crank–Nicolson step, reversible for the surrogate's Gaussian; from `step` = 1 on, a fresh
     draw from it. Hastings ratio: that Gaussian's old density over its new one."""
-    surrogate, residuals = term.surrogate, term.residuals
-    first, stop = _begin(term, block)
-    size = surrogate.substitution_size
+    surrogate, residuals, offsets = term.surrogate, term.residuals, term.offsets
+    start, size = term.begin(partition)
+    row = partition * surrogate.model_width
     term.update_offsets()
+    rate_residual = math.log(term.rates[partition]) - surrogate.log_rate_mean[partition]
+    rate_residual -= expected_shift(surrogate, surrogate.log_rate_regression, partition, offsets)
     for index in range(size):
-        shift = expected_shift(surrogate, index, term.offsets)
-        residuals[index] = term.substitution[index] - (surrogate.substitution_mean[index] + shift)
+        expected = surrogate.substitution_mean[start + index]
+        expected += expected_shift(surrogate, surrogate.regression, start + index, offsets)
+        expected += surrogate.slope_on_log_rate[row + index] * rate_residual
+        residuals[index] = term.substitution[start + index] - expected
     novelty, log_hastings = min(step, 1.0), 0.0
-    for direction in range(first, stop):
+    for axis in range(size):
         old = 0.0
         for index in range(size):
-            old += surrogate.to_normals[direction * size + index] * residuals[index]
+            weight = surrogate.to_normals[(row + axis) * surrogate.model_width + index]
+            old += weight * residuals[index]
         new = math.sqrt(1.0 - novelty * novelty) * old + novelty * normal(term.random)
         log_hastings += 0.5 * (new * new - old * old)
-        _push(term, first, stop, direction, new - old)
-    return _decide(term, first, stop, log_hastings)
+        term.step_along_axis(partition, axis, new - old)
+    return term.decide(partition, log_hastings)
 
 
 @move(Effect.CHANGES_SUBSTITUTION, first_step=2.0)
-def shift_substitution(term: SubstitutionTerm, block: int, step: float) -> bool:
+def shift_substitution(term: SubstitutionTerm, partition: int, step: float) -> bool:
     """Step along one axis of the Gaussian, to reach the tails that it misses. Hastings ratio: 1."""
-    first, stop = _begin(term, block)
-    direction = first + index_below(term.random, stop - first)
-    _push(term, first, stop, direction, step * symmetric_step(term.random))
-    return _decide(term, first, stop, 0.0)
+    axis = index_below(term.random, term.begin(partition)[1])
+    term.step_along_axis(partition, axis, step * symmetric_step(term.random))
+    return term.decide(partition, 0.0)
 
 
 @move(Effect.CHANGES_SUBSTITUTION)
-def shift_shape(term: SubstitutionTerm, partition: int, step: float) -> bool:
-    """Shift log α, whose likelihood is flat once it is small. Hastings ratio: 1."""
-    first, stop = _begin(term, partition)
-    term.substitution[first + SHAPE] += step * symmetric_step(term.random)
-    return _decide(term, first, stop, 0.0)
+def shift_site_rates(term: SubstitutionTerm, partition: int, step: float) -> bool:
+    """Shift log α or the log odds of an invariant site. Hastings ratio: 1.
+
+    The likelihood is flat in either once it is small.
+    """
+    start, size = term.begin(partition)
+    index = term.likelihood.partitions[partition].layout.shape
+    if size - index > 1:
+        index += index_below(term.random, size - index)
+    term.substitution[start + index] += step * symmetric_step(term.random)
+    return term.decide(partition, 0.0)
+
+
+@jit
+def _scale_rate(term: SubstitutionTerm, partition: int, log_factor: float) -> None:
+    """The partition's model follows its regression on the log rate, with a Jacobian of 1."""
+    start, size = term.begin(partition)
+    term.rates[partition] *= math.exp(log_factor)
+    row = partition * term.surrogate.model_width
+    for index in range(size):
+        slope = term.surrogate.slope_on_log_rate[row + index]
+        term.substitution[start + index] += slope * log_factor
+
+
+@move(Effect.CHANGES_SUBSTITUTION, first_step=2.0)
+def shift_relative_rates(term: SubstitutionTerm, one: int, step: float) -> bool:
+    """Shift the log ratio of this partition's rate to another's. Hastings ratio: 1.
+
+    Their mean over their sites stays, and so does every other partition's rate.
+    """
+    likelihood, rates, variances = term.likelihood, term.rates, term.surrogate.log_rate_variance
+    other = (one + 1 + index_below(term.random, term.partition_count - 1)) % term.partition_count
+    old_one, old_other = rates[one], rates[other]
+    shift = step * symmetric_step(term.random) * math.sqrt(variances[one] + variances[other])
+    share, rest = (
+        likelihood.site_fractions[one] * old_one,
+        likelihood.site_fractions[other] * old_other,
+    )
+    common = math.log((share + rest) / (share * math.exp(shift) + rest))
+    _scale_rate(term, one, common + shift)
+    _scale_rate(term, other, common)
+    accepted = False
+    if likelihood.write_rates(rates, one, other, term.substitution):
+        accepted = accepts(term.random, term.change_in(one) + term.change_in(other))
+    term.finish(one, accepted)
+    term.finish(other, accepted)
+    if not accepted:
+        rates[one], rates[other] = old_one, old_other
+        likelihood.write_rates(rates, one, other, term.substitution)
+    return accepted

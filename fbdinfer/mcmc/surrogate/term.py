@@ -23,8 +23,15 @@ class SequenceTerm(Component):
     random: Random
     surrogate: Surrogate
     substitution: State[Floats]  # the substitution model's coordinates
-    log_exact: Derived[float] = 0.0  # likelihood × substitution prior; current outside excursions
+    partition_count: int
+    # These three are current outside excursions.
+    log_exact: Derived[float] = 0.0  # likelihood × substitution prior
+    partition_logs: Derived[Floats]  # each partition's part of that
+    rates: Derived[Floats]  # the partitions' relative rates
+    # What `exact_density` leaves for `keep_exact_density`.
     proposed_log_exact: float = 0.0
+    proposed_logs: Floats
+    proposed_rates: Floats
     # The surrogate's coordinates, gradient and skew terms. They are current within an excursion.
     offsets: Floats
     slopes: Floats
@@ -41,6 +48,13 @@ class SequenceTerm(Component):
     def exact_density(self) -> float:
         """The log of the likelihood times the substitution model's prior."""
         raise NotImplementedError
+
+    @jit
+    def keep_exact_density(self) -> None:
+        self.log_exact = self.proposed_log_exact
+        for index in range(self.partition_count):
+            self.partition_logs[index] = self.proposed_logs[index]
+            self.rates[index] = self.proposed_rates[index]
 
     @jit
     def _offset(self, branch: int, coordinate: int) -> float:

@@ -11,12 +11,12 @@ from fbdinfer.mcmc.surrogate.density import skew_term
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
 from fbdinfer.mcmc.walk import walk
 from fbdinfer.model.build import ModelBuilder
-from tests.fbdinfer.datasets import evolved, ladder, small_dataset
+from tests.fbdinfer.datasets import alignment_of, evolved, ladder, small_dataset
 
 
 def warmed_up(tree, partition, clock):
     dataset = Dataset(tree, (partition,), small_dataset().fossils)
-    own = sequences.Sequences(tree, dataset.partitions)
+    own = sequences.Sequences(alignment_of(tree, partition))
     own.fit_at_mode()
     chains = ChainSet(ModelBuilder(dataset, Settings(clock=clock, chains=2)), {"": own})
     while chains.stage != SAMPLE:
@@ -60,7 +60,7 @@ def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
 def test_a_tilt_finds_a_slope_that_was_added(monkeypatch, largest_dense):
     use_small_blocks(monkeypatch, largest_dense)
     tree = ladder(22)
-    exact = ExactLikelihood(tree, [evolved(tree, 2000, 0.03)])
+    exact = ExactLikelihood(alignment_of(tree, evolved(tree, 2000, 0.03)))
     fitted = fitting.fit_surrogate(exact, *exact.mode())
     spoiled = clone(fitted)
     spoiled.linear[: fitted.size] += 50.0
@@ -77,7 +77,7 @@ def test_the_tilt_uses_the_gradient_of_the_compiled_surrogate(monkeypatch, large
     chain = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal").chains[0]
     term = chain.terms[""]
     surrogate = term.surrogate
-    exact = ExactLikelihood(tree, [])
+    exact = ExactLikelihood(term.alignment)
 
     def density(sqrt_lengths):
         term.lengths.values[1:43] = exact.lengths(sqrt_lengths)[1:]
@@ -95,7 +95,7 @@ def test_the_surrogate_has_no_false_peak_where_a_deep_branch_vanishes():
     """The sequences allow this branch a length of 0, and a clock has drawn it out."""
     tree, changes = ladder(6), np.full(11, 0.5)
     changes[3] = 0.0
-    exact = ExactLikelihood(tree, [evolved(tree, 1000, changes)])
+    exact = ExactLikelihood(alignment_of(tree, evolved(tree, 1000, changes)))
     sqrt_lengths, substitution = exact.mode()
     short = exact.coordinate[3]
     sqrt_lengths[short] = 0.25

@@ -7,8 +7,8 @@ from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import Floats, Struct
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
 from fbdinfer.model.decay import decay, decay_lanes
-from fbdinfer.model.site_rates import set_site_rates
-from tests.fbdinfer.datasets import evolved, ladder
+from fbdinfer.model.sequences.site_rates import set_site_rates
+from tests.fbdinfer.datasets import alignment_of, evolved, ladder
 
 
 class Values(Struct):
@@ -43,10 +43,13 @@ def test_site_rates_are_the_means_of_the_gamma_quartiles(shape):
 
 
 @pytest.mark.parametrize("tips", [2, 7, 300], ids=["two tips", "small", "rescaled"])
-def test_the_gradient_is_the_slope_of_the_likelihood(tips):
+@pytest.mark.parametrize("model", ["GTR+G,LG+G", "HKY+I,WAG+G+I+F"])
+def test_the_gradient_is_the_slope_of_the_likelihood(tips, model):
     tree, rng = ladder(tips), np.random.default_rng(1)
-    exact = ExactLikelihood(tree, [evolved(tree, 30, 0.6, seed) for seed in (1, 2)])
-    sqrt_lengths, substitution = rng.uniform(0.3, 0.8, exact.size), rng.normal(0, 0.5, 19)
+    partitions = evolved(tree, 30, 0.6, 1), evolved(tree, 30, 0.6, 2, states=20)
+    exact = ExactLikelihood(alignment_of(tree, *partitions, model=model))
+    sqrt_lengths = rng.uniform(0.3, 0.8, exact.size)
+    substitution = rng.normal(0, 0.5, exact.alignment.coordinate_count)
     for _ in range(3):
         step = 1e-5 * rng.normal(size=exact.size)
         rise = exact.value(sqrt_lengths + step, substitution) - exact.value(

@@ -1,7 +1,8 @@
 """The clocks. A branch's length is its scaled rate × its duration ÷ the root's age.
 
 `scaled_rates` is [draw, branch], without the root. It is the root's height times the branch's
-multiplier, or under `dpp` its category's value.
+multiplier, or under `dpp` its category's value. With a clock for each partition, the first has the
+plain names, and the others' are as in `scaled_rates of 1`.
 """
 
 import numpy as np
@@ -12,6 +13,27 @@ from tests.verification.reference.model import Draws, distribution
 
 HEIGHT = distribution(("gamma", 2.0, 4.0))
 SPREAD = distribution(("exponential", 3.0))
+
+
+def clock_count(model):
+    return len(model.substitution) if model.clock_per_partition else 1
+
+
+def named_for(partition, draws):
+    """One clock's draws, under the names that they have among those of all the clocks."""
+    suffix = f" of {partition}" if partition else ""
+    return Draws(**{name + suffix: values for name, values in vars(draws).items()})
+
+
+def of_partition(draws, partition):
+    """The draws, with this partition's clock under the plain names."""
+    suffix = f" of {partition}"
+    own = {name.removesuffix(suffix): x for name, x in vars(draws).items() if name.endswith(suffix)}
+    return draws | Draws(**own)
+
+
+def each(model, draws):
+    return [of_partition(draws, partition) for partition in range(clock_count(model))]
 
 
 def durations(model, draws):
@@ -32,6 +54,13 @@ def _step_variances(model, draws, spread):
 
 
 def draw(model, draws, uniform):
+    result = Draws()
+    for partition in range(clock_count(model)):
+        result |= named_for(partition, _draw_one(model, draws, uniform))
+    return result
+
+
+def _draw_one(model, draws, uniform):
     count = len(model.branches)
     if model.clock == "dpp":
         concentration, scaled_rates = dirichlet_process.draw(uniform, count, HEIGHT)
@@ -56,6 +85,10 @@ def draw(model, draws, uniform):
 
 def log_density(model, draws):
     """With respect to the height, the spread and the multipliers, or the categories' values."""
+    return sum(_log_density_of_one(model, own) for own in each(model, draws))
+
+
+def _log_density_of_one(model, draws):
     if model.clock == "dpp":
         return dirichlet_process.log_density(draws.concentration, draws.scaled_rates, HEIGHT)
     total = HEIGHT.logpdf(draws.height)

@@ -148,7 +148,7 @@ def draw_prior(model, count, rng):
     draws, uniform = Draws.join(parts)[:count], random_uniforms(rng, count)
     draws |= clocks.draw(model, draws, uniform)
     if model.alignments:
-        draws |= sequences.draw([sites.shape[1] for sites in model.alignments], uniform)
+        draws |= sequences.draw(model, [sites.shape[1] for sites in model.alignments], uniform)
     return draws
 
 

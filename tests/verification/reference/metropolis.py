@@ -29,7 +29,7 @@ def _evaluate(model, scores):
     with np.errstate(all="ignore"):
         draws, log_weight = direct.propose_history(model, uniform)
         draws |= clocks.draw(model, draws, uniform)
-        draws |= sequences.draw([sites.shape[1] for sites in model.alignments], uniform)
+        draws |= sequences.draw(model, [sites.shape[1] for sites in model.alignments], uniform)
         total = log_weight + sequences.log_likelihood(model, draws) - (scores**2).sum(axis=1) / 2
     return draws, np.where(np.isfinite(total), total, -np.inf), uniform.used
 

@@ -81,6 +81,8 @@ class Model:
     mean_changes: tuple[float, ...] = (1.0, 1.0, 2.0)  # of λ, μ and ψ, where they vary
     species: int | None = None  # of the clade, under diversified sampling
     alignments: tuple[np.ndarray, ...] = field(default=(), repr=False)  # [tip, site], A = 1 … T = 8
+    substitution: tuple[str, ...] = ()  # each partition's model, if they are not all GTR+G
+    clock_per_partition: bool = False
 
     @cached_property
     def tips(self):
@@ -125,7 +127,7 @@ class Model:
         return bool(self.shifts or self.species)
 
     def without_sequences(self):
-        return replace(self, alignments=())
+        return replace(self, alignments=(), substitution=(), clock_per_partition=False)
 
     def below(self, node):
         pair = self.children[node] if node < len(self.children) else ()

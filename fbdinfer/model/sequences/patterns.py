@@ -1,0 +1,63 @@
+"""A partition's sites, arranged so that pruning does no work twice.
+
+Each node has one entry for each distinct pattern of the tips *below it*. So a pair of sister tips
+has about 16 for DNA, however long the alignment is.
+"""
+
+import numpy as np
+
+from fbdinfer._dataset import Partition, Tree
+from fbdinfer._jit.struct import Floats, Ints, Struct
+
+
+class Patterns(Struct):
+    """The entries of node v run from `starts[v]` to `starts[v + 1]`, so the root's come first."""
+
+    internal_count: int
+    node_count: int
+    left: Ints
+    right: Ints
+    starts: Ints
+    left_entry: Ints  # for a tip's entry, its place in `codes`
+    right_entry: Ints
+    codes: Ints  # the sets of states that the tips show, as bits
+    weights: Floats  # for each of the root's entries, the number of sites
+    common_states: Ints  # and the states that all its tips allow
+
+
+def compress(tree: Tree, partition: Partition) -> Patterns:
+    node_count = 2 * len(tree.tips) - 1
+    codes = np.unique(partition.patterns)
+    entry_of, distinct = {}, {}
+    for tip, observed in enumerate(partition.patterns, tree.internal_count):
+        own_codes, entry_of[tip] = np.unique(observed, return_inverse=True)
+        distinct[tip] = np.tile(np.searchsorted(codes, own_codes), (2, 1))
+    for node in reversed(range(tree.internal_count)):
+        left, right = tree.children[node]
+        choices = distinct[right].shape[1]
+        pairs = entry_of.pop(left) * choices + entry_of.pop(right)
+        pairs, entry_of[node] = np.unique(pairs, return_inverse=True)
+        distinct[node] = np.array(np.divmod(pairs, choices))
+    starts = np.cumsum([0] + [distinct[node].shape[1] for node in range(node_count)])
+    for node, children in enumerate(tree.children):
+        distinct[node] += starts[children, None]
+    entries = np.hstack([distinct[node] for node in range(node_count)]).astype(np.int32)
+    common_states = np.zeros(starts[1], dtype=np.int32)
+    common_states[entry_of[0]] = np.bitwise_and.reduce(partition.patterns, axis=0)
+    return Patterns(
+        internal_count=tree.internal_count,
+        node_count=node_count,
+        left=tree.children[:, 0].astype(np.int32),
+        right=tree.children[:, 1].astype(np.int32),
+        starts=starts.astype(np.int32),
+        left_entry=entries[0],
+        right_entry=entries[1],
+        codes=codes.astype(np.int32),
+        weights=np.bincount(entry_of[0], partition.weights).astype(float),
+        common_states=common_states,
+    )
+
+
+def allowed_states(codes: Ints, state_count: int) -> Floats:
+    """[code, state]: 1 where the code allows the state, and else 0."""
+    return (codes[:, None] >> np.arange(state_count) & 1).astype(float)

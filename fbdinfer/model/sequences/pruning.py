@@ -1,0 +1,127 @@
+"""One partition's likelihood by Felsenstein's pruning: all that does not depend on the alphabet.
+
+A message holds the partial likelihoods at the top of a node's branch, for one of its entries (see
+`patterns`). The record remembers the lengths and coordinates that its messages were computed for,
+and redoes only what differs, so a rejected move needs no undoing.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fbdinfer._jit import jit, virtual
+from fbdinfer._jit.lanes import WIDTH
+from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
+from fbdinfer.model.sequences.coordinates import Layout
+from fbdinfer.model.sequences.patterns import Patterns
+from fbdinfer.model.sequences.site_rates import set_site_rates
+from fbdinfer.model.sequences.sites import Sites
+
+CATEGORIES = 4  # without +G, they have the same rate
+
+
+class PartitionLikelihood(Struct):
+    cost_of_entry: ClassVar[int] = 1  # its time in pruning, with DNA's as the unit
+
+    patterns: Patterns
+    layout: Layout
+    sites: Sites
+    frequencies: Floats  # of the states
+    site_rates: Floats  # of the gamma categories, with a mean of 1
+    category_rates: Floats  # a vector: lanes 4c to 4c + 3 have the whole rate of category c
+    messages: Floats
+    rescalings: Ints
+    stale: Ints  # whether each node's messages must be computed again
+    # What the messages were computed for, unless `is_blank`:
+    is_blank: bool = True
+    lengths: Floats
+    coordinates: Floats
+    rate: float = 1.0
+    value: float = 0.0
+
+    @virtual
+    def set_matrix(self) -> None:
+        """Follow the exchangeabilities and frequencies in `coordinates`, if the model has any."""
+
+    @virtual
+    def prune(self) -> None:
+        """Compute the stale nodes' messages, and fill `sites`."""
+
+    @virtual
+    def add_slopes(self, adjoints: Floats, slopes: Floats, start: int) -> None:
+        """Add the last value's derivative in each branch's length to `slopes`, from `start` on.
+
+        An adjoint is the derivative with respect to a message, divided by the states' frequencies,
+        so that reversibility lets a transition matrix stand in for its transpose. `adjoints` is as
+        long as `messages`; it is given, and left, full of zeros.
+        """
+
+    @jit
+    def _take(self, coordinates: Floats, start: int, first: int, stop: int) -> bool:
+        """Copy some of the partition's coordinates, and say whether they are new."""
+        changed = self.is_blank != 0
+        for index in range(first, stop):
+            changed |= self.coordinates[index] != coordinates[start + index]
+            self.coordinates[index] = coordinates[start + index]
+        return changed
+
+    @jit
+    def _set_model(self, coordinates: Floats, start: int, rate: float) -> bool:
+        """Returns whether anything has changed."""
+        layout = self.layout
+        new_matrix = self._take(coordinates, start, 0, layout.shape)
+        new_rates = self._take(coordinates, start, layout.shape, layout.size)
+        if new_matrix:
+            self.set_matrix()
+        if new_rates and layout.shape < layout.invariant:
+            set_site_rates(self.site_rates, math.exp(self.coordinates[layout.shape]))
+        new_rates |= rate != self.rate
+        if new_rates:
+            self.rate = rate
+            rate *= self.sites.set_model(self.coordinates, layout.invariant)
+            for lane in range(WIDTH):
+                self.category_rates[lane] = rate * self.site_rates[lane // 4]
+        self.is_blank = False
+        return new_matrix or new_rates
+
+    @jit
+    def log_likelihood(
+        self, lengths: Floats, coordinates: Floats, start: int, rate: float
+    ) -> float:
+        """The partition's coordinates begin at `start`, and `rate` multiplies every length."""
+        patterns, stale, own_lengths = self.patterns, self.stale, self.lengths
+        new_model = self._set_model(coordinates, start, rate)
+        for node in range(patterns.node_count - 1, -1, -1):
+            changed = new_model or (node > 0 and lengths[node] != own_lengths[node])
+            if node < patterns.internal_count:
+                changed |= stale[patterns.left[node]] + stale[patterns.right[node]] > 0
+            stale[node], own_lengths[node] = changed, lengths[node]
+        if stale[0]:
+            self.prune()
+            self.sites.add_unchanging_sites(self.frequencies)
+            self.value = self.sites.log_likelihood()
+        return self.value
+
+
+def blank_fields(patterns: Patterns, layout: Layout, message_size: int) -> dict[str, Any]:
+    """The fields of a new `PartitionLikelihood`, other than `frequencies` and its subclass's."""
+    if layout.invariant < layout.size:
+        from fbdinfer.model.sequences.invariant_sites import InvariantSites
+
+        sites: Sites = InvariantSites.of(patterns, common_states=patterns.common_states)
+    else:
+        sites = Sites.of(patterns)
+    entries = int(patterns.starts[-1])
+    return {
+        "patterns": patterns,
+        "layout": layout,
+        "sites": sites,
+        "site_rates": np.ones(CATEGORIES),
+        "category_rates": zeros(WIDTH),
+        "messages": zeros(message_size * entries),
+        "rescalings": np.zeros(entries, dtype=np.int32),
+        "stale": np.zeros(patterns.node_count, dtype=np.int32),
+        "lengths": np.zeros(patterns.node_count),
+        "coordinates": np.zeros(layout.size),
+    }
