@@ -15,6 +15,7 @@ from fbdinfer._priors import (
 from fbdinfer._settings import Distribution, Settings
 from fbdinfer._units import time_unit_name
 from fbdinfer.io.findings import printable
+from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
 
@@ -28,10 +29,14 @@ def describe(dataset: Dataset, settings: Settings) -> str:
         lines.append(f"Alignment: {sites} sites, {patterns} patterns")
     else:
         lines.append("Alignment: none (prior only)")
+    models = list(map(str, choose_models(partitions, settings.model)))
     if len(partitions) > 1:
-        rows = [(p.name, *map(str, size)) for p, size in zip(partitions, sizes, strict=True)]
-        lines += _columns([("partition", "sites", "patterns"), *rows])
-    lines.append(f"Model: {settings.clock} clock, {settings.prior} prior")
+        cells = zip(partitions, sizes, models, strict=True)
+        rows = [(part.name, *map(str, size), model) for part, size, model in cells]
+        lines += _columns([("partition", "sites", "patterns", "model"), *rows])
+    clocks = " for each partition" if settings.clock_per_partition and partitions else ""
+    lines.append(f"Model: {settings.clock} clock{clocks}, {settings.prior} prior")
+    lines += [f"Substitution: {', '.join(dict.fromkeys(models))}"] if models else []
     unit = time_unit_name(settings.time_unit) if settings.time_unit else "not stated; drawn as Ma"
     lines += [f"Time unit: {unit}", *_prior_lines(dataset, settings)]
     clades = _clade_cells(dataset.tree)

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,9 +37,21 @@ class Alignment:
     usable: NDArray[np.bool_]  # the sites that are sequence, and that no command excludes
     name: str = "all"
 
+    @classmethod
+    def without_sequences(cls, source: Source, matrix: Matrix) -> Self:
+        letters, usable = np.empty((0, 0), np.uint8), np.empty(0, np.bool_)
+        return cls(source, replace(matrix, records=[]), {}, letters, usable)
+
     @property
     def length(self) -> int:
         return len(self.usable)
+
+    def by_datatype(self, sites: Sites) -> dict[str, Sites]:
+        """The sites by the datatype that the file declares, which may be none."""
+        if not self.matrix.mixed:
+            return {self.matrix.datatype: sites}
+        pieces = {name: sites[np.isin(sites, its)] for name, its in self.matrix.mixed.items()}
+        return {name: piece for name, piece in pieces.items() if len(piece)}
 
     def columns(self, sites: Sites, names: Sequence[str] | None = None) -> Letters:
         """The letters at some sites, in sorted order. A name that has no row gets gaps."""
@@ -86,7 +98,7 @@ def _parse_plain(text: str, tips: Collection[str], source: Source) -> list[Matri
 def _checked(matrix: Matrix, source: Source) -> Alignment:
     records = matrix.records
     if matrix.datatype and not records:
-        return Alignment(source, matrix, {}, np.empty((0, 0), np.uint8), np.empty(0, np.bool_))
+        return Alignment.without_sequences(source, matrix)
     if not any(record.sequence for record in records):
         source.fail("there are no sequences in this alignment.", matrix.line)
     if len(records) > limits.TIPS or max(len(r.sequence) for r in records) > limits.SITES:
@@ -102,7 +114,8 @@ def _checked(matrix: Matrix, source: Source) -> Alignment:
     _check_lengths(records, source)
     letters = _letters(records, source)
     usable = np.full(letters.shape[1], not matrix.mixed)
-    usable[matrix.mixed.get("DNA", [])] = True
+    for datatype in ("DNA", "protein"):
+        usable[matrix.mixed.get(datatype, [])] = True
     return Alignment(source, matrix, rows, letters, usable)
 
 
@@ -118,7 +131,7 @@ def _letters(records: list[Record], source: Source) -> Letters:
             'If it marks a gap, write "-".',
             records[0].line,
         )
-    source.note(f'"{MATCH}" is read as the base of the first sequence, {records[0].name}.')
+    source.note(f'"{MATCH}" is read as the letter of the first sequence, {records[0].name}.')
     return np.where(letters == ord(MATCH), letters[0], letters)
 
 

@@ -32,6 +32,7 @@ from fbdinfer.io.rooting import rooted_tree
 from fbdinfer.io.sequence_data import SequenceData, read_sequence_data
 from fbdinfer.io.shifts import settle_shifts
 from fbdinfer.io.species import settle_species
+from fbdinfer.model.sequences.names import FROM_PARTITIONS, choose_models
 from fbdinfer.model.tree_priors import TREE_PRIORS, WITHOUT_FOSSILS
 
 _PURE_BIRTH = Distribution("fixed", (0.0,))
@@ -99,6 +100,7 @@ class _Loader:
         if self.sequences:
             with self.findings.gathering():
                 dataset = replace(dataset, partitions=self.sequences.partitions(dataset.tree))
+                self._check_sequence_options(dataset)
             self.findings.raise_problems()
         notes, cautions = tuple(dict.fromkeys(self.findings.notes)), tuple(self.findings.cautions)
         return Analysis(
@@ -155,6 +157,7 @@ class _Loader:
             partition_file,
             matching.possible_names(self.written.root) if self.written else (),
             prior_only=self.options.prior_only,
+            models_used=self.settings.model == FROM_PARTITIONS,
         )
         if self.written:
             matching.name_numbered_tips(self.written.root, self.sequences, self.sources["tree"])
@@ -275,6 +278,14 @@ class _Loader:
             bounded = self.options.root_max is not None or self.options.root_prior is not None
             evidence.check_time_scale(self.dataset, self.settings, source, root_bounded=bounded)
 
+    def _check_sequence_options(self, dataset: Dataset) -> None:
+        choose_models(dataset.partitions, self.settings.model)
+        if self.settings.clock_per_partition and len(dataset.partitions) == 1:
+            self.findings.problems.append(
+                "--clock-per-partition would have no effect: there is only one partition. Give "
+                "--partitions or several alignments, or leave it out."
+            )
+
     def _check_options(self) -> None:
         """Refuse the options that would have no effect, or that the model cannot take."""
         options, prior = self.options, self.settings.prior
@@ -293,6 +304,10 @@ class _Loader:
         if options.prior_only and self.inputs.partitions is not None:
             self.findings.problems.append(
                 "--partitions would have no effect with --prior-only. Leave it out."
+            )
+        if options.prior_only and (options.model or options.clock_per_partition):
+            self.findings.notes.append(
+                "--model and --clock-per-partition have no effect with --prior-only."
             )
         if options.prior_only and options.prune and not self.inputs.alignment:
             self.findings.problems.append(

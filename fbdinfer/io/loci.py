@@ -8,6 +8,7 @@ from pathlib import PurePath
 import numpy as np
 
 from fbdinfer.io.alignment import Alignment
+from fbdinfer.io.alphabets import DNA, Alphabet
 from fbdinfer.io.findings import Source, listed, printable, quoted
 from fbdinfer.io.names import canonical
 from fbdinfer.io.partitions import SiteSets
@@ -24,6 +25,7 @@ class Locus:
     datatype: str = ""  # as the partition file declares
     model: str | None = None
     defined_at: tuple[Source, int] | None = None  # in the partition file
+    alphabet: Alphabet = DNA
 
 
 def name_alignments(alignments: Sequence[Alignment]) -> None:
@@ -46,7 +48,7 @@ def name_alignments(alignments: Sequence[Alignment]) -> None:
 
 
 def whole_alignments(alignments: Sequence[Alignment]) -> list[Locus]:
-    """A partition for each alignment, or for each of the genes that it marks."""
+    """A partition for each alignment, or for each of its genes, or for its DNA and its protein."""
     loci = []
     for each in alignments:
         prefix = "" if each.name == "all" else f"{each.name}_"
@@ -56,7 +58,12 @@ def whole_alignments(alignments: Sequence[Alignment]) -> list[Locus]:
                 f"option G divides this alignment into the partitions {listed(parts)}.",
                 each.matrix.line,
             )
-        for name, sites in (parts or {each.name: np.arange(each.length)}).items():
+        if not parts:
+            kinds = each.by_datatype(np.flatnonzero(each.usable))
+            parts = {
+                (prefix + kind if len(kinds) > 1 else each.name): kinds[kind] for kind in kinds
+            }
+        for name, sites in parts.items():
             if len(sites := sites[each.usable[sites]]):
                 loci.append(Locus(name, {each: sites}))
     _make_unique(loci)

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fbdinfer.io import alphabets
-
-States = NDArray[np.uint8]
+from fbdinfer.io.alphabets import DNA, Alphabet, States
 
 _STRETCH, _MOST_STRETCHES = 300, 200
 _LEAST_OVERLAP = 50  # sites
@@ -47,7 +45,9 @@ class _Comparison(NamedTuple):
         return np.flatnonzero(compared & at_chance).tolist()
 
 
-def misaligned_rows(states: States, *, in_order: bool) -> dict[str, dict[int, NDArray[np.bool_]]]:
+def misaligned_rows(
+    states: States, alphabet: Alphabet, *, in_order: bool
+) -> dict[str, dict[int, NDArray[np.bool_]]]:
     """For each fault, in words that follow "seems", the rows that have it and at which sites."""
     length = states.shape[1]
     if len(states) < 2 or length < _LEAST_OVERLAP:
@@ -58,9 +58,11 @@ def misaligned_rows(states: States, *, in_order: bool) -> dict[str, dict[int, ND
     totals = np.zeros((3, len(states)))
     for index in range(count):
         stretch = slice(index * length // count, (index + 1) * length // count)
-        typical, comparison = _compare(np.ascontiguousarray(states[:, stretch]), list(faults))
+        typical, comparison = _compare(
+            np.ascontiguousarray(states[:, stretch]), alphabet, list(faults)
+        )
         totals += comparison
-        turned = _turned(states, stretch, typical, comparison)
+        turned = _turned(states, stretch, typical, comparison) if alphabet is DNA else {}
         faults |= turned
         for row in (*turned, *comparison.unrelated(least_overlap=150, usual_identity=0.75)):
             sites[row][stretch] = True
@@ -73,9 +75,9 @@ def misaligned_rows(states: States, *, in_order: bool) -> dict[str, dict[int, ND
     return found
 
 
-def _compare(block: States, turned: list[int]) -> tuple[int, _Comparison]:
+def _compare(block: States, alphabet: Alphabet, turned: list[int]) -> tuple[int, _Comparison]:
     """The row that is nearest to the consensus, and how the others match it."""
-    counts = alphabets.state_counts(block)
+    counts = alphabet.count(block)
     consensus = (1 << counts.argmax(axis=0)).astype(block.dtype)
     agreement = _per_row(block == consensus)
     agreement[turned] = -1  # if half the rows are turned, every stretch must blame the same half

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbdinfer.io import limits, nexus
+from fbdinfer.io.alphabets import AMINO_ACID_PAIRS
 from fbdinfer.io.findings import Source
 from fbdinfer.io.names import canonical, split_known_name, unquote
 from fbdinfer.io.sequences import (
@@ -25,7 +26,7 @@ _NAME = re.compile(rf"\s*({nexus.QUOTED}|\S+)")
 _WORD = re.compile(rf"{nexus.QUOTED}|(?:[^\s{{(]++|{STATE_SET}|\S)++")
 _EQUATE = re.compile(rf"(\S)\s*=\s*({STATE_SET}|\S)")
 _MIXED_RANGE = re.compile(r"(?:(\w+)\s*:\s*)?([0-9]{1,12})(?:\s*-\s*([0-9]{1,12}|\.))?")
-_SEQUENCE_TYPES = {"dna": "DNA", "rna": "DNA", "nucleotide": "DNA"}
+_SEQUENCE_TYPES = {"dna": "DNA", "rna": "DNA", "nucleotide": "DNA", "protein": "protein"}
 
 Row = tuple[str, int, list[str]]  # a sequence's name, first line and pieces
 
@@ -135,6 +136,7 @@ def _translation(settings: dict[str, str]) -> dict[int, str]:
     return marks | {
         ord(squeezed(symbol)): with_ambiguity_codes(squeezed(meaning)).translate(marks)
         for symbol, meaning in _EQUATE.findall(settings.get("equate", ""))
+        if set(AMINO_ACID_PAIRS.get(squeezed(symbol), "")) != set(squeezed(meaning)) - set("{,}()")
     }
 
 

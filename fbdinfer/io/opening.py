@@ -26,7 +26,7 @@ _ALTERNATIVES = {
 _ALIGNMENT_SUFFIXES = frozenset(
     (
         *(".fa", ".fas", ".fast", ".fasta", ".fna", ".fst", ".fsa", ".afa", ".mfa", ".faa"),
-        *(".phy", ".phylip", ".nex", ".nexus", ".nxs", ".aln", ".clustal", ".nuc"),
+        *(".phy", ".phylip", ".nex", ".nexus", ".nxs", ".aln", ".clustal", ".nuc", ".aa"),
     )
 )
 

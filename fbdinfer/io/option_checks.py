@@ -10,6 +10,7 @@ from fbdinfer._units import parse_time_unit
 from fbdinfer.io.names import Speller
 from fbdinfer.io.priors import PriorError, read_prior
 from fbdinfer.model.families import member
+from fbdinfer.model.sequences.names import FROM_PARTITIONS, parse_choice
 
 Check = Callable[[Any], object]
 
@@ -27,6 +28,21 @@ def one_of(choices: Sequence[str]) -> Check:
         return word
 
     return check
+
+
+def switch(given: object) -> bool:
+    if given not in (True, False):
+        raise RefusedError("this must be True or False.")
+    return bool(given)
+
+
+def substitution_models(given: object) -> str:
+    if str(given).strip().lower() == FROM_PARTITIONS:
+        return FROM_PARTITIONS
+    try:
+        return ",".join(sorted(map(str, parse_choice(str(given)).values())))
+    except ValueError as error:
+        raise RefusedError(str(error)) from None
 
 
 def whole_number(low: int, high: int) -> Check:

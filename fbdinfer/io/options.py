@@ -18,6 +18,7 @@ from fbdinfer.io.findings import Findings, printable, quoted
 from fbdinfer.model.families import member
 from fbdinfer.model.rate_models import MEAN_CHANGES, TAXON_SAMPLING
 from fbdinfer.model.registry import CLOCKS, TREE_PRIORS
+from fbdinfer.model.sequences.names import default_model, matrix_names
 
 Group = Literal["Data", "Model", "Run", "Output"]
 
@@ -69,7 +70,7 @@ class Inputs:
         Option(
             "Data",
             "FILE",
-            "DNA as FASTA, PHYLIP or NEXUS, or a folder of such files. Give several for a "
+            "DNA or proteins as FASTA, PHYLIP or NEXUS, or a folder of such files. Several make a "
             "partition each. Required unless --prior-only.",
             in_python="Or a dendropy.CharacterMatrix, or a list of paths or matrices.",
             repeatable=True,
@@ -161,6 +162,27 @@ class Options:
             f"How rates vary among branches: {_alternatives(CLOCKS)}.",
             checks.one_of(CLOCKS),
             default=Settings.clock,
+        ),
+    ] = None
+    clock_per_partition: Annotated[
+        bool,
+        Option(
+            "Model",
+            None,
+            "Give each partition a clock of its own, with its own rates on the branches.",
+            checks.switch,
+        ),
+    ] = False
+    model: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            f"The substitution model: {_alternatives(matrix_names('DNA'))} for DNA; "
+            f"{_alternatives(matrix_names('protein'))} for proteins; each perhaps with +G, +I and "
+            "+F. Or partitions, for those in the partition file. Default: "
+            f"{default_model('DNA')} for DNA and {default_model('protein')} for proteins.",
+            checks.substitution_models,
         ),
     ] = None
     prior: Annotated[

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbdinfer._dataset import Partition, Tree
-from fbdinfer.io import alphabets
 from fbdinfer.io.alignment import Alignment
+from fbdinfer.io.alphabets import Alphabet, Letters
 from fbdinfer.io.findings import Source, counted, listed
 from fbdinfer.io.loci import Locus
 from fbdinfer.io.misaligned import misaligned_rows
@@ -18,23 +18,25 @@ _LEAST_EVIDENCE = 20  # sites that are nearly constant, among which none is whol
 
 
 def check(loci: Sequence[Locus], partitions: Sequence[Partition], tree: Tree) -> None:
-    used: dict[Alignment, list[Sites]] = {}
+    used: dict[tuple[Alignment, Alphabet], list[Sites]] = {}
     for locus in loci:
         for alignment, sites in locus.sites.items():
-            used.setdefault(alignment, []).append(sites)
-    first = next(iter(used)).source
-    one_file = all(alignment.source.name == first.name for alignment in used)
+            used.setdefault((alignment, locus.alphabet), []).append(sites)
+    first = next(iter(loci[0].sites)).source
+    one_file = all(alignment.source.name == first.name for alignment, _ in used)
     source = first if one_file else Source("the alignments", first.findings)
-    for alignment, pieces in used.items():
-        _note_misaligned(alignment, np.sort(np.concatenate(pieces)), tree)
+    for (alignment, alphabet), pieces in used.items():
+        _note_misaligned(alignment, alphabet, np.sort(np.concatenate(pieces)), tree)
     _note_no_constant_sites(loci, source)
-    _note_missing_data(partitions, tree, source)
+    _note_missing_data(loci, partitions, tree, source)
 
 
-def _note_misaligned(alignment: Alignment, sites: Sites, tree: Tree) -> None:
+def _note_misaligned(alignment: Alignment, alphabet: Alphabet, sites: Sites, tree: Tree) -> None:
     names = [tip for tip in tree.tips if tip in alignment.rows]
-    states = alphabets.encode(alignment.columns(sites, names))
-    for fault, rows in misaligned_rows(states, in_order=alignment.matrix.in_order).items():
+    states = alphabet.encode(alignment.columns(sites, names))
+    for fault, rows in misaligned_rows(
+        states, alphabet, in_order=alignment.matrix.in_order
+    ).items():
         places = [
             names[row] + ("" if where.all() else f" (about sites {as_ranges(sites[where])})")
             for row, where in rows.items()
@@ -51,9 +53,7 @@ def _note_no_constant_sites(loci: Sequence[Locus], source: Source) -> None:
     """Rows that are not tips count too: pruning them makes variable sites constant."""
     tallies = np.array(
         [
-            sum(
-                _tally(alphabets.encode(each.columns(sites))) for each, sites in locus.sites.items()
-            )
+            sum(_tally(each.columns(sites), locus.alphabet) for each, sites in locus.sites.items())
             for locus in loci
         ]
     )
@@ -73,26 +73,32 @@ def _note_no_constant_sites(loci: Sequence[Locus], source: Source) -> None:
     )
 
 
-def _tally(states: NDArray[np.uint8]) -> NDArray[np.int_]:
-    """How many sites can be compared, have two bases, and have 0, 1 and 2 rows that differ."""
-    known = (states != alphabets.ANY_BASE).sum(axis=0, dtype=np.uint16)
-    counts = alphabets.state_counts(states)
+def _tally(letters: Letters, alphabet: Alphabet) -> NDArray[np.int_]:
+    """How many sites can be compared, have two states, and have 0, 1 and 2 rows that differ."""
+    states = alphabet.encode(letters)
+    known = (states != alphabet.unknown).sum(axis=0, dtype=np.uint16)
+    counts = alphabet.count(states)
     differing = (known - counts.max(axis=0))[known > 1]
-    two_bases = np.sum(np.count_nonzero(counts, axis=0) == 2)
-    return np.array([len(differing), two_bases, *np.bincount(differing, minlength=3)[:3]])
+    two_states = np.sum(np.count_nonzero(counts, axis=0) == 2)
+    return np.array([len(differing), two_states, *np.bincount(differing, minlength=3)[:3]])
 
 
 def _lacks_constant_sites(
-    sites: int, two_bases: int, constant: int, singletons: int, doubletons: int
+    sites: int, two_states: int, constant: int, singletons: int, doubletons: int
 ) -> bool:
     """Fast sites of many species are never constant either, but then few come close."""
     nearly_constant = singletons or doubletons  # a filter may have taken the singletons too
-    slow = nearly_constant >= _LEAST_EVIDENCE or two_bases >= max(_LEAST_EVIDENCE, 0.9 * sites)
+    slow = nearly_constant >= _LEAST_EVIDENCE or two_states >= max(_LEAST_EVIDENCE, 0.9 * sites)
     return constant == 0 and slow
 
 
-def _note_missing_data(partitions: Sequence[Partition], tree: Tree, source: Source) -> None:
-    packed = [np.packbits(part.patterns != alphabets.ANY_BASE, axis=1) for part in partitions]
+def _note_missing_data(
+    loci: Sequence[Locus], partitions: Sequence[Partition], tree: Tree, source: Source
+) -> None:
+    packed = [
+        np.packbits(part.patterns != locus.alphabet.unknown, axis=1)
+        for locus, part in zip(loci, partitions, strict=True)
+    ]
     # For each node, a bit for each pattern at which some tip below it has data.
     seen = [0] * tree.internal_count + [int.from_bytes(row.tobytes()) for row in np.hstack(packed)]
     if blank := [tip for k, tip in enumerate(tree.tips) if not seen[tree.internal_count + k]]:

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from fbdinfer._dataset import Partition, Tree
 from fbdinfer._errors import InputError
-from fbdinfer.io import alphabets, files, limits, sequence_checks
+from fbdinfer.io import datatypes, files, limits, sequence_checks
 from fbdinfer.io.alignment import Alignment, read_alignments
 from fbdinfer.io.findings import Source, listed, quoted
 from fbdinfer.io.loci import Locus, divided_alignments, name_alignments, whole_alignments
 from fbdinfer.io.partitions import SiteSets, parse_nexus_sets, parse_partition_file
-from fbdinfer.io.sequences import MATCH, Sites
 from fbdinfer.io.site_sets import SiteFinder, as_ranges
 
 Opened = tuple[Any, Source]  # a file's bytes or a DendroPy matrix, and its name for messages
+_DEFAULT_MODELS = ("GTR+G", "GTR+G4", "LG+G", "LG+G4")
 
 
 class Location(NamedTuple):
@@ -62,10 +62,13 @@ def read_sequence_data(
     partition_file: Opened | None,
     tip_names: Collection[str],
     prior_only: bool = False,
+    *,
+    models_used: bool = False,
 ) -> SequenceData:
     """Mistakes are recorded in the sources' findings, or raised if no names can be trusted.
 
-    With `prior_only` the files are still checked, but give no partitions.
+    With `prior_only` the files are still checked, but give no partitions. Unless `models_used`,
+    the models that the partition file names get a warning.
     """
     sets = None
     if partition_file:
@@ -81,6 +84,8 @@ def read_sequence_data(
     if not alignments:
         return SequenceData({}, frozenset(), ())
     read = _read_files(alignments, frozenset(tip_names))
+    if len(read) == 1:
+        _leave_out_translations(read[0].alignments)
     every = [each for file in read for each in file.alignments]
     name_alignments(every)
     _note_other_characters(every)
@@ -97,6 +102,8 @@ def read_sequence_data(
         with sets.source.findings.gathering():
             loci = divided_alignments(sets, every, own)
     loci = _checked(whole_alignments(every) if loci is None else loci, every[0].source)
+    if sets and not models_used:
+        _note_unused_models(loci, sets.source)
     names: dict[str, Location] = {}
     for each in every:
         for record in each.matrix.records:
@@ -104,7 +111,7 @@ def read_sequence_data(
     with_data: set[str] = set()
     for locus in loci:
         for each, sites in locus.sites.items():
-            with_data |= _rows_with_data(each, sites)
+            with_data |= datatypes.rows_with_data(each, sites, locus.alphabet)
     return SequenceData(names, frozenset(with_data), () if prior_only else tuple(loci))
 
 
@@ -125,17 +132,30 @@ def _read_files(alignments: Sequence[Opened], tips: Collection[str]) -> list[_Fi
     return read
 
 
+def _leave_out_translations(alignments: list[Alignment]) -> None:
+    """A lone file with one matrix of DNA gives that alone, as it did before proteins were read."""
+    others = [each for each in alignments if each.length and each.matrix.datatype != "protein"]
+    if len(others) != 1 or others[0].matrix.mixed:
+        return
+    for index, each in enumerate(alignments):
+        if each.matrix.datatype == "protein":
+            alignments[index] = Alignment.without_sequences(each.source, each.matrix)
+
+
 def _note_other_characters(alignments: Sequence[Alignment]) -> None:
     if not any(each.length for each in alignments):
         matrix = alignments[0].matrix
         alignments[0].source.fail(
             f"the datatype of this matrix is {' and '.join(matrix.mixed) or matrix.datatype}. "
-            "Only DNA can be used: give the nucleotides, as datatype=dna.",
+            "Give sequences, as datatype=dna or datatype=protein.",
             matrix.line,
         )
     for each in alignments:
         if not each.length:
-            each.source.note(f"this {each.matrix.datatype} matrix is ignored.", each.matrix.line)
+            message = f"this {each.matrix.datatype} matrix is ignored."
+            if each.matrix.datatype == "protein":
+                message += " If it is no translation of the DNA, give it in a file of its own."
+            each.source.note(message, each.matrix.line)
             continue
         for datatype, sites in each.matrix.mixed.items():
             if not each.usable[sites].any():
@@ -169,62 +189,26 @@ def _note_unused_charsets(file: _File) -> None:
 
 def _checked(loci: list[Locus], source: Source) -> list[Locus]:
     """The loci that are sequences."""
-    kept = []
-    for locus in loci:
-        if locus.defined_at and locus.datatype not in ("", "DNA"):
-            defined_in, line = locus.defined_at
-            if locus.datatype == "morphology" and not _is_dna(locus):
-                defined_in.note(f"{quoted(locus.name)} is morphology, and is left out.", line)
-                continue
-            defined_in.problem(
-                f"{quoted(locus.name)} has a model of {locus.datatype}, not a model of DNA. "
-                "Only DNA can be used.",
-                line,
-            )
-        kept.append(locus)
+    kept = datatypes.with_alphabets(loci)
     if not kept:
         source.fail("no site is left: each is excluded, or in no partition of sequences.")
     if len(kept) > 2 * limits.PARTITIONS:
         source.fail(f"there are more than the limit of {limits.PARTITIONS:,} partitions.")
-    defaults = {None, "GTR+G", "GTR+G4"}
-    if named := [locus for locus in kept if (locus.model and locus.model.upper()) not in defaults]:
-        assert named[0].defined_at is not None
-        models = sorted({re.sub(r"\{[^{}]*\}", "", str(locus.model)) for locus in named})
-        named[0].defined_at[0].note(
-            f"the models ({listed(models)}) are ignored: each partition gets GTR+G."
-        )
     return kept
 
 
-def _is_dna(locus: Locus) -> bool:
-    return all(alphabets.encode(each.columns(sites)).all() for each, sites in locus.sites.items())
-
-
-def _rows_with_data(alignment: Alignment, sites: Sites) -> set[str]:
-    """Also reports the letters that are not DNA."""
-    letters = alignment.columns(sites)
-    states = alphabets.encode(letters)
-    records = alignment.matrix.records
-    lowest = states.min(axis=1)
-    if not lowest.all() and (kind := alphabets.other_kind(letters)):
-        alignment.source.fail(
-            f"these look like {kind}. Only DNA can be used: give the nucleotides.",
-            alignment.matrix.line,
+def _note_unused_models(loci: Sequence[Locus], source: Source) -> None:
+    models = {re.sub(r"\{[^{}]*\}", "", locus.model) for locus in loci if locus.model}
+    if others := sorted(model for model in models if model.upper() not in _DEFAULT_MODELS):
+        source.note(
+            f"its models ({listed(others)}) are ignored. To use them, give --model partitions."
         )
-    for row in np.flatnonzero(lowest == alphabets.INVALID):
-        record, site = records[row], sites[states[row].argmin()]
-        if record.sequence[site] != MATCH:
-            alignment.source.problem(
-                f"{quoted(record.name)} has {quoted(record.sequence[site])} at site {site + 1:,}. "
-                'Use A, C, G, T, U, an ambiguity code, "-" or "?".',
-                record.line,
-            )
-    return {records[row].name for row in np.flatnonzero(lowest < alphabets.ANY_BASE)}
 
 
 def _partition(locus: Locus, tips: Sequence[str]) -> Partition:
     letters = np.hstack([each.columns(sites, tips) for each, sites in locus.sites.items()])
-    return Partition(locus.name, *_count_patterns(alphabets.encode(letters)))
+    patterns, weights = _count_patterns(locus.alphabet.encode(letters))
+    return Partition(locus.name, patterns, weights, locus.alphabet.name, locus.model)
 
 
 def _count_patterns(states: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:

@@ -114,4 +114,4 @@ def from_dendropy(matrix: Any) -> Matrix:
         )
         for taxon, sequence in matrix.items()
     ]
-    return Matrix(records)
+    return Matrix(records, datatype="protein" if matrix.data_type == "protein" else "")

@@ -42,7 +42,8 @@ def _choose_series(samples: Samples, ages: pd.DataFrame) -> dict[str, Floats]:
     for node in ages["ess"].iloc[1:].sort_values(kind="stable").index[:2]:
         title = f"Age of node {node + 1} (ESS {ages['ess'][node]:.0f})"
         series[title] = samples.ages[..., node]
-    for name in _PARAMETERS:
-        if name in samples.parameters:
+    for wanted in _PARAMETERS:
+        # With a clock for each partition, the first one's rate stands for them all.
+        if name := next((n for n in samples.parameters if n.partition("[")[0] == wanted), None):
             series[f"{name}: {describe_parameter(name)}"] = samples.parameters[name]
     return series

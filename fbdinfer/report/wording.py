@@ -11,6 +11,8 @@ from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
 from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
+from fbdinfer.model.sequences.names import choose_models
+from fbdinfer.model.sequences.wording import methods_sentence, parameter_meanings
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
 if TYPE_CHECKING:
@@ -31,13 +33,7 @@ _PARAMETERS = {
     "rate_categories": "number of distinct branch rates",
     "concentration": "concentration of the Dirichlet process",
     "calibration_categories": "number of distinct calibration rates",
-    "alpha": "gamma shape of the rates among sites",
-    "relative_rate": "the partition's relative rate",
-    **{f"freq_{base}": f"frequency of {base}" for base in "ACGT"},
-    **{
-        f"rate_{a}{b}": f"exchangeability of {a} and {b}"
-        for a, b in ("AC", "AG", "AT", "CG", "CT", "GT")
-    },
+    **parameter_meanings(),
 }
 # Why a run stopped before it had converged, and the options with which it goes on.
 STOPS = {
@@ -132,18 +128,8 @@ def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
         return "The sequences were left out, so the samples come from the prior."
     sites = round(sum(partition.weights.sum() for partition in dataset.partitions))
     clock = clock_class(settings.clock).description
-    alignment = (
-        f"The alignment of {sites:,} sites" if sites else "The alignment"
-    )  # see `stored_0_1`
-    sentence = (
-        f"{alignment} evolved under {clock} and the GTR model with four gamma rate categories"
-    )
-    if len(dataset.partitions) > 1:
-        sentence += (
-            f", with a substitution model and a relative rate for each of "
-            f"{len(dataset.partitions)} partitions"
-        )
-    return sentence + "."
+    models = choose_models(dataset.partitions, settings.model)
+    return methods_sentence(models, sites, clock, settings.clock_per_partition)
 
 
 def _prior_sentence(dataset: Dataset, settings: Settings) -> str:

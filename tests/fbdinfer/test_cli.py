@@ -116,6 +116,7 @@ def test_check(transcript):
         Tree: 5 tips
         Alignment: 20 sites, 11 patterns
         Model: lognormal clock, fbd prior
+        Substitution: GTR+G
         Time unit: not stated; drawn as Ma
         Priors:
           on                               distribution        median  95% range

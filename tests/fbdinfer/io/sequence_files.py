@@ -50,12 +50,12 @@ def ladder(tips):
     return Tree(tuple(tips), np.array([*children, [2 * count - 3, 2 * count - 2]]))
 
 
-def reading(files, partitions=None, tips=None):
+def reading(files, partitions=None, tips=None, **options):
     """`files` is one file's text, or texts by name. The tips are all the rows by default."""
     findings = Findings()
 
     def opened(name, content):
-        return content.encode() if isinstance(content, str) else content, Source(name, findings)
+        return (content.encode() if isinstance(content, str) else content), Source(name, findings)
 
     named = files if isinstance(files, dict) else {"genes.txt": files}
     with findings.gathering():
@@ -63,6 +63,7 @@ def reading(files, partitions=None, tips=None):
             [opened(*file) for file in named.items()],
             partitions and opened("partitions", partitions),
             tips or (),
+            **options,
         )
     findings.raise_problems()
     return Reading(data, data.partitions(ladder(tips or list(data.names))), findings.notes)

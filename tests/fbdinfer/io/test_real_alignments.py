@@ -21,6 +21,7 @@ def declared(text):
         ("apes/mtCDNApri123.txt", 0),
         ("lemurs/MouseLemurs.nuc", 0),
         ("lemurs/MouseLemurs123.nuc", 0),
+        ("lemurs/MouseLemurs.aa", 0),
         ("sawflies/hymfossil.nex", 353),
         ("bears-beast/bears_cytb_fossils.nex", 0),
         ("bears-beast/bears_irbp_fossils.nex", 0),
@@ -37,6 +38,7 @@ def test_sizes_and_quiet(shared_data, name, morphology):
     rows, sites = zip(*declared((shared_data / name).read_text(errors="replace")), strict=True)
     assert {len(read.data.names)} == set(rows)
     assert sum(read.sizes.values()) == sum(sites) - morphology
+    assert {part.alphabet for part in read.partitions} == {"protein" if ".aa" in name else "DNA"}
     assert not any("seem" in note for note in read.notes)
 
 

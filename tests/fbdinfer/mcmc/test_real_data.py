@@ -30,3 +30,28 @@ def test_the_turtles_converge_from_their_own_files(shared_data):
     assert result.converged
     assert result.ages.hpd_low[0] > 33.9  # Trachemys antiqua
     assert result.parameters.parameter.str.startswith("relative_rate").sum() == 15
+
+
+def test_the_apes_get_mcmctrees_ages_from_its_files_under_its_model(shared_data):
+    files = (shared_data / "apes" / name for name in ("mtCDNApri.trees", "mtCDNApri123.txt"))
+    result = fbdinfer.date(*files, model="HKY+G", clock_per_partition=True, threads=1, seed=1)
+    from_mcmctree = [0.190, 0.158, 0.0906, 0.0624, 0.0243, 0.0464]
+    assert result.converged
+    assert result.ages["median"].tolist() == pytest.approx(from_mcmctree, rel=0.1)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("alignment", "has_parameter"),
+    [
+        ("MouseLemurs.nuc", "rate_AC"),
+        ("MouseLemurs123.nuc", "relative"),
+        ("MouseLemurs.aa", "alpha"),
+    ],
+)
+def test_the_lemurs_converge_from_pamls_files(shared_data, alignment, has_parameter):
+    files = (shared_data / "lemurs" / name for name in ("MouseLemurs.trees", alignment))
+    result = fbdinfer.date(*files, max_iterations=20_000, threads=1, seed=1)
+    assert result.converged
+    assert result.parameters.parameter.str.startswith(has_parameter).any()
+    assert 0.77 < result.ages["median"][0] < 1.2  # above the primates' fixed age
