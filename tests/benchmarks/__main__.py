@@ -11,7 +11,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.benchmarks import data, ours, report
+from tests.benchmarks import data, lemurs, ours, report
 from tests.benchmarks.cases import CASES
 from tests.benchmarks.measure import RunError
 
@@ -66,12 +66,15 @@ class Benchmark:
         return record if self.identity(name, seed).items() <= record.items() else None
 
     def replicate(self, name, seed):
-        return data.simulate(CASES[name].design, seed, self.options.out / "data")
+        design = CASES[name].design
+        return data.simulate(design, seed, self.options.out / "data") if design else seed
 
     def measure(self, name, seed):
         case, folder, record = CASES[name], self.folder(name, seed), self.identity(name, seed)
         if case.needs and not shutil.which(case.needs):
             return record | {"problem": f"skipped: {case.needs} is not installed"}
+        if not case.design and not lemurs.folder_of_data():
+            return record | {"problem": "skipped: FOSSILCLOCK_DATA has no lemurs"}
         folder.mkdir(parents=True, exist_ok=True)
         try:
             record |= case.run(self.replicate(name, seed), folder, record["cap"])

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tests.benchmarks import mcmctree, mrbayes, ours
+from tests.benchmarks import lemurs, mcmctree, mrbayes, ours
 
 
 @dataclass(frozen=True)
 class Case:
     label: str
-    design: str  # the data, from `data.DESIGNS`
-    run: Callable  # (replicate, folder, seconds) → record
+    design: str | None  # the data, from `data.DESIGNS`; None for the lemurs
+    run: Callable  # (replicate, folder, seconds) → record; for real data, the replicate is a seed
     seconds: int  # the cap on one run
     needs: str | None = None  # a peer's command
     once: bool = False  # on the first replicate only, with the machine to itself
@@ -57,6 +57,10 @@ CASES = {
     "fixed-scaled": Case(
         "fbdinfer, strict, fixed-scaled", "strict", partial(long_run, fixed_scaled=True), SECONDS
     ),
+    "mcmctree-proteins": Case(
+        "MCMCTree, lemurs' proteins", None, lemurs.with_mcmctree, 60, "mcmctree"
+    ),
+    "proteins": Case("fbdinfer, lemurs' proteins", None, lemurs.with_fbdinfer, 120),
     "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, SECONDS, once=True),
     "two-threads": Case(
         "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), SECONDS, once=True
@@ -106,6 +110,16 @@ TARGETS = (
     _speed("Cost of an effective sample, 10 × the fossils", "strict", "fossils", "≤ 15", "≤ 8"),
     _speed("Cost of an effective sample, 10 × the sites", "strict", "sites", "≤ 10", "≤ 2"),
     _speed("Cost of an effective sample, fixed-scaled", "strict", "fixed-scaled", "≤ 5"),
+    Target(
+        "Lemurs' proteins, from files to an ESS of 400", "seconds_to_ess", "proteins", None, "s"
+    ),
+    Target(
+        "The same for MCMCTree with its Hessian, over ours",
+        "seconds_to_ess",
+        "mcmctree-proteins",
+        "proteins",
+        must="≥ 1",
+    ),
     Target("Two threads over one", "ess_per_wall_second", "two-threads", "one-thread"),
     Target("250 tips, to converge", "wall_seconds", "large", None, "s", "≤ 1800", "≤ 300"),
     Target("250 tips, peak memory", "peak_megabytes", "large", None, "MB", "≤ 2048"),

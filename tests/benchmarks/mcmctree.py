@@ -34,19 +34,27 @@ def sample(replicate, folder, seconds, clock="strict", iid_rates=True):
     (folder / "alignment.phy").write_text(f"{len(rows)} {sites}\n" + "".join(rows))
     (folder / "calibrated.tre").write_text(_calibrated_tree(tree))
     settings = {
-        "seed": 2 * replicate.seed + 1,
+        "seqtype": 0,
+        "clock": {"strict": 1, "lognormal": 2}[clock],
+        "model": 7,  # GTR
+        "rgene_gamma": f"2 {4 * tree.seed_node.age / TIME_UNIT:.6f} 1 {int(iid_rates)}",
+    }
+    return run_both_steps(folder, replicate.seed, seconds, settings)
+
+
+def run_both_steps(folder, seed, seconds, own_settings):
+    """The Hessian and then the chain, for `alignment.phy` and `calibrated.tre` in the folder."""
+    settings = {
+        "seed": 2 * seed + 1,
         "seqfile": "alignment.phy",
         "treefile": "calibrated.tre",
         "outfile": "out.txt",
         "ndata": 1,
-        "seqtype": 0,
-        "clock": {"strict": 1, "lognormal": 2}[clock],
-        "model": 7,  # GTR
+        **own_settings,
         "alpha": 1,
         "ncatG": 4,
         "cleandata": 0,
         "BDparas": "1 1 0.1",
-        "rgene_gamma": f"2 {4 * tree.seed_node.age / TIME_UNIT:.6f} 1 {int(iid_rates)}",
         "sigma2_gamma": "1 10 1",
         "print": 1,
         "burnin": 2000,  # it tunes its steps here

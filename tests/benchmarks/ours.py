@@ -40,7 +40,10 @@ def sample(replicate, folder, seconds, clock="strict", ess=None, threads=1, fixe
     options = ["--quiet", "--clock", clock, "--threads", threads, "--max-time", seconds]
     options += ["--ess", ess] if ess else []
     fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
-    usage = _date(replicate, folder, options, fossils)
+    return record_of_run(folder, _date(replicate, folder, options, fossils))
+
+
+def record_of_run(folder, usage):
     nodes = pd.read_csv(folder / "out/ages.tsv", sep="\t").node
     columns = [f"age_{node}" for node in nodes]
     trace = pd.read_csv(folder / "out/trace.log", sep="\t", comment="#", usecols=columns)

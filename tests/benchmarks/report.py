@@ -13,7 +13,8 @@ OURS, PEER = "#0072B2", "#D55E00"
 
 def run_table(records):
     runs = pd.DataFrame(records)
-    wanted = ["ess", "cpu_seconds", "wall_seconds", "converged", "says_compiling", "problem"]
+    figures = ["ess", "cpu_seconds", "wall_seconds", "seconds_to_ess"]
+    wanted = [*figures, "converged", "says_compiling", "problem"]
     runs = runs.reindex(columns=runs.columns.union(wanted, sort=False))
     runs["ess_per_cpu_second"] = runs.ess / runs.cpu_seconds
     runs["ess_per_wall_second"] = runs.ess / runs.wall_seconds
