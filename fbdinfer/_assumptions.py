@@ -1,13 +1,14 @@
-"""Warnings, before any sampling, of priors that may not say what the user meant."""
+"""Warnings, before any sampling, of assumptions that may not be what the user meant."""
 
 from collections.abc import Callable
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._priors import age_prior, median_and_range, root_stem_fossils
-from fbdinfer._settings import Settings
+from fbdinfer._settings import FEW_FOSSILS, Settings
 from fbdinfer.io.findings import printable, quoted
 
 ALMOST_NO_MASS = 0.01
+SMALL_RHO = 1 / 3
 
 
 def doubtful_assumptions(dataset: Dataset, settings: Settings) -> tuple[str, ...]:
@@ -42,7 +43,31 @@ def _prior_on_the_origin(dataset: Dataset, settings: Settings) -> str | None:
     )
 
 
+def _few_species_taken_at_random(dataset: Dataset, settings: Settings) -> str | None:
+    if settings.taxon_sampling != "random" or settings.rho >= SMALL_RHO:
+        return None
+    return (
+        f"The tips are taken for a random {100 * settings.rho:.3g}% of the living species. If they "
+        "were chosen to span the group, such as one for each family or genus, the ages can come "
+        "out several times too old: give --taxon-sampling diversified."
+    )
+
+
+def _one_fossil_for_each_node(dataset: Dataset, settings: Settings) -> str | None:
+    extinct = [fossil for fossil in dataset.fossils if fossil.max_age > 0]
+    places = {(fossil.node, fossil.may_lie_on_stem) for fossil in extinct}
+    if len(places) < max(len(extinct), FEW_FOSSILS):
+        return None
+    return (
+        f"No node has more than one of the {len(extinct):,} fossils. If each is the oldest of its "
+        "clade, as in a table made for node calibration, the model takes the record for sparser "
+        "than it is, and the ages come out too old. Add the younger fossils too."
+    )
+
+
 _CHECKS: tuple[Callable[[Dataset, Settings], str | None], ...] = (
     _prior_below_the_fossils,
     _prior_on_the_origin,
+    _few_species_taken_at_random,
+    _one_fossil_for_each_node,
 )

@@ -38,6 +38,7 @@ def describe(dataset: Dataset, settings: Settings) -> str:
     lines.append(f"Model: {settings.clock} clock{clocks}, {settings.prior} prior")
     lines += [f"Substitution: {', '.join(dict.fromkeys(models))}"] if models else []
     unit = time_unit_name(settings.time_unit) if settings.time_unit else "not stated; drawn as Ma"
+    lines += _sampling_lines(dataset, settings)
     lines += [f"Time unit: {unit}", *_prior_lines(dataset, settings)]
     clades = _clade_cells(dataset.tree)
     if TREE_PRIORS[settings.prior].samples_fossils:
@@ -61,6 +62,17 @@ def _oldest_first(
 ) -> list[str]:
     ordered = [cells for _, cells in sorted((-age, cells) for age, cells in entries)]
     return _columns([(*header, "tips", "clade"), *ordered]) if ordered else []
+
+
+def _sampling_lines(dataset: Dataset, settings: Settings) -> list[str]:
+    lines = []
+    if settings.taxon_sampling == "diversified":
+        species = round(len(dataset.tree.tips) / settings.rho)
+        lines.append(f"Species: one from each of the oldest lineages of a clade of {species:,}")
+    if settings.shifts:
+        which = "all rates" if settings.vary == "all" else "the rate of fossil sampling"
+        lines.append(f"Shifts in {which}: {', '.join(f'{age:g}' for age in settings.shifts)}")
+    return lines
 
 
 def _prior_lines(dataset: Dataset, settings: Settings) -> list[str]:

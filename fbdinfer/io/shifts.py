@@ -99,11 +99,15 @@ def _choose(
             )
         return asked
     oldest = (least_ages[FOSSILS_IN_OLDEST_INTERVAL - 1 :] or [0.0])[0]
+    # Below the cut ψ is 0, so a shift in it would only set the walk off from an arbitrary value.
+    has_gap = settings.taxon_sampling == "diversified" and settings.vary == "sampling"
+    youngest = min((f.max_age for f in dataset.fossils), default=0.0) if has_gap else 0.0
     if asked == "auto":
-        ages = _automatic(least_ages)
+        ages = _automatic(least_ages, youngest)
     else:
-        boundaries = (age / (settings.time_unit or 1.0) for age in _GEOLOGICAL[asked])
-        ages = tuple(age for each in boundaries if (age := float(f"{each:.12g}")) <= oldest)
+        unit = settings.time_unit or 1.0
+        boundaries = (float(f"{age / unit:.12g}") for age in _GEOLOGICAL[asked])
+        ages = tuple(age for age in boundaries if youngest < age <= oldest)
         if settings.time_unit is None:
             notes.append(
                 f"--shifts {asked} takes the ages to be in millions of years. If they are not, "
@@ -118,13 +122,12 @@ def _choose(
     return ages
 
 
-def _automatic(least_ages: list[float]) -> tuple[float, ...]:
-    """Evenly spaced, up to the gap below the few oldest fossils. The ages are falling."""
+def _automatic(least_ages: list[float], youngest: float) -> tuple[float, ...]:
+    """Evenly spaced from `youngest` to the gap below the oldest fossils. `least_ages` fall."""
     oldest = least_ages[FOSSILS_IN_OLDEST_INTERVAL - 1 : FOSSILS_IN_OLDEST_INTERVAL]
     younger = [age for age in least_ages if oldest and age < oldest[0]]
-    if not younger:
+    if not younger or (last := (oldest[0] + younger[0]) / 2) <= youngest:
         return ()
-    last = (oldest[0] + younger[0]) / 2
     count = min(_AUTOMATIC_SHIFTS, len(younger))
-    rough = (last * (k + 1) / count for k in range(count))
-    return tuple(min(float(f"{age:.3g}"), oldest[0]) for age in rough)
+    rough = (youngest + (last - youngest) * (k + 1) / count for k in range(count))
+    return tuple(sorted({min(float(f"{age:.3g}"), oldest[0]) for age in rough}))

@@ -13,6 +13,10 @@ from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._priors import StatedPrior, age_prior, median_and_range, root_is_bounded, rounded
 from fbdinfer._samples import Floats, Samples
 from fbdinfer._settings import FEW_FOSSILS, Settings
+from fbdinfer.report.through_time.cautions import (
+    fossils_below_the_cut,
+    fossils_unlike_constant_rates,
+)
 
 LONE_FOSSIL_LEAD = 1.5  # how much nearer to its node's age than any other a fossil must come
 NEAR_BOUND = 0.05  # of the bound, or of the range between the bounds if that is less
@@ -144,9 +148,9 @@ def _root_far_beyond_the_fossils(run: Run) -> str | None:
     return (
         f"The root's age, {rounded(root)}, is {root / oldest:.1f} times that of the oldest {noun}, "
         f"{oldest:g}, so it rests on the model more than on fossils. Ages come out too old when "
-        "the species were chosen to span the group's diversity, or the rates among branches fit "
-        "the clock badly. Check --rho, compare with another --clock, and add older fossils if "
-        "there are any."
+        "species that span the group's diversity are taken for a random sample, or the rates among "
+        "branches fit the clock badly. Check --rho and --taxon-sampling, compare with another "
+        "--clock, and add older fossils if there are any."
     )
 
 
@@ -177,5 +181,7 @@ _CAUTIONS: tuple[Callable[[Run], str | None], ...] = (
     _pressing_lower_bound,
     _in_the_priors_tail,
     _root_far_beyond_the_fossils,
+    fossils_below_the_cut,
+    fossils_unlike_constant_rates,
     _unmixed_parameters,
 )

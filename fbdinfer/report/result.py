@@ -20,6 +20,7 @@ from fbdinfer.report.cautions import Run, cautions
 from fbdinfer.report.files import check_destination, checked_formats, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
+from fbdinfer.report.through_time.rates import rates_table
 from fbdinfer.report.tree_sample import tree_sample
 from fbdinfer.report.tsv import numbers_to_tsv, to_tsv
 
@@ -75,6 +76,11 @@ class Result:
         return self._parameters.copy()
 
     @property
+    def rates(self) -> pd.DataFrame:
+        """A row for each of λ, μ and ψ in each interval of time, as in rates.tsv."""
+        return self._rates.copy()
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Remarks on the input files and the priors, then on the run and its answer."""
         run = Run(self._dataset, self._settings, self._samples, self._parameters)
@@ -117,6 +123,10 @@ class Result:
     def _parameters(self) -> pd.DataFrame:
         return tables.parameters_table(self._samples)
 
+    @cached_property
+    def _rates(self) -> pd.DataFrame:
+        return rates_table(self._settings, self._samples)
+
     @property
     def _release(self) -> str:
         return version("fossilclock")
@@ -129,6 +139,7 @@ class Result:
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
             "parameters.tsv": to_tsv(self._parameters),
+            "rates.tsv": to_tsv(self._rates),
             "trace.log": numbers_to_tsv(trace),
             **{f"trace_{k}.log": numbers_to_tsv(t) for k, t in tables.chain_traces(trace).items()},
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
@@ -160,6 +171,7 @@ class Result:
                     "parameters": self._parameters,
                 },
                 chronogram=as_svg(on_page["chronogram"], "chronogram"),
+                through_time=as_svg(on_page["through_time"], "through-time"),
                 prior=self._prior,
                 warnings=self.warnings,
                 release=self._release,
@@ -169,6 +181,7 @@ class Result:
     def _figures(self, node_numbers: bool) -> dict[str, "Figure"]:
         """Those that get files of their own. Each has its NAME.pdf in `RESULT_FILES`."""
         from fbdinfer.report.chronogram import chronogram
+        from fbdinfer.report.through_time.figure import through_time_figure
 
         return {
             "chronogram": chronogram(
@@ -178,7 +191,10 @@ class Result:
                 converged=self.converged,
                 time_unit=self._settings.time_unit,
                 node_numbers=node_numbers,
-            )
+            ),
+            "through_time": through_time_figure(
+                self._dataset, self._settings, self._samples, self._rates
+            ),
         }
 
     def _prior_file(self) -> dict[str, bytes]:

@@ -14,6 +14,7 @@ from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
 from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.sequences.wording import methods_sentence, parameter_meanings
 from fbdinfer.model.tree_priors import TREE_PRIORS
+from fbdinfer.report.through_time.wording import describe_rate_parameter, sampling_sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +45,7 @@ STOPS = {
 
 
 def describe_parameter(name: str) -> str:
-    return _PARAMETERS.get(name.partition("[")[0], "")
+    return describe_rate_parameter(name) or _PARAMETERS.get(name.partition("[")[0], "")
 
 
 def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
@@ -95,6 +96,7 @@ def methods_paragraph(
         unit_sentence(settings),
         _sequence_sentence(dataset, settings),
         _prior_sentence(dataset, settings),
+        *sampling_sentences(dataset, settings),
         f"We ran {_count(chains, 'Markov chain')} (seed {settings.seed}) and kept "
         f"{draws:,} samples from each after warm-up.",
         f"Over all node ages, the least bulk effective sample size was {least_ess(ages)} and "

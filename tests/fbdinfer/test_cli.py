@@ -25,7 +25,8 @@ FILES = "--tree bears.nwk --alignment bears.fasta --fossils bears.tsv"
 DATE = f"fbdinfer date {FILES} --clock strict --no-report"
 LONG = DATE.replace("bears.tsv", "many.tsv") + " --ess 100000 --threads 1"
 GUARD = "--max-time 60"  # so that a failing test ends
-RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "trace.log", "trees.nex"]
+RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "rates.tsv"]
+RESULTS += ["trace.log", "trees.nex"]
 
 
 @pytest.fixture(autouse=True)
@@ -210,7 +211,7 @@ def test_a_run_with_its_report(run):
         r"Results are in new/dated\. Start with new/dated/report\.html\.\n\[0\]\n$",
         printed,
     ), printed
-    others = ["checkpoint.npz", "chronogram.pdf", "report.html", "run.json"]
+    others = ["checkpoint.npz", "chronogram.pdf", "report.html", "run.json", "through_time.pdf"]
     others += ["samples.npz", "prior.npz", *(f"trace_{chain}.log" for chain in (1, 2, 3, 4))]
     assert sorted(path.name for path in Path("new/dated").iterdir()) == sorted(RESULTS + others)
     before = {path: path.read_bytes() for path in Path("new/dated").iterdir()}

@@ -63,7 +63,7 @@ def hostile_folder(tmp_path_factory):
 def test_the_verdict_comes_first_and_each_node_has_its_prior(hostile_folder):
     page = read_page(hostile_folder)
     assert " ".join(page.sections) == (
-        "head verdict warnings chronogram ages fossils traces parameters methods"
+        "head verdict warnings chronogram ages fossils through-time traces parameters methods"
     )
     assert page.sections["verdict"][0] == "Converged"
     assert page.count("polygon", "prior") == page.count("polygon", "posterior") == 9

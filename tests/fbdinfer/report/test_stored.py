@@ -56,7 +56,9 @@ def test_other_formats_are_added_and_nothing_else_changes(folder):
     redraw(folder, ("svg", "png"), node_numbers=False)
     after = contents(folder)
     assert {name: after[name] for name in before} == before
-    assert after.keys() - before.keys() == {"chronogram.svg", "chronogram.png"}
+    assert after.keys() - before.keys() == {
+        f"{name}.{suffix}" for name in ("chronogram", "through_time") for suffix in ("svg", "png")
+    }
     assert imread(folder / "chronogram.png").shape[1] >= 7 * 300
     texts = [
         each.text for each in ElementTree.parse(folder / "chronogram.svg").findall(".//{*}text")
@@ -158,7 +160,8 @@ def test_a_folder_of_release_0_1_loses_nothing(tmp_path):
     for _ in range(2):
         redraw(folder, ("pdf", "svg"))
     assert contents(folder / "drawn-by-0.1") == {name: before[name] for name in drawings}
-    assert {name for name, file in contents(folder).items() if file != before[name]} == drawings
+    after = contents(folder)
+    assert {name for name in before if after[name] != before[name]} == drawings
 
 
 @pytest.mark.parametrize("name", ["ages.tsv", "trace.log"])

@@ -1,0 +1,136 @@
+"""through_time.pdf: the fossils found and expected, each rate, and the lineages."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._geology import EARTH_AGE
+from fbdinfer._samples import Samples
+from fbdinfer._settings import Settings
+from fbdinfer._units import time_unit_name
+from fbdinfer.report.plotting import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, VERMILION
+from fbdinfer.report.through_time.prediction import EVEN_STEPS, lineages_at, predict_fossils
+from fbdinfer.report.timescale import draw_stripes, draw_time_scale
+
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 7.5, 0.75, 0.15, 0.3, 0.45, 0.36  # inches
+_TALL, _SHORT, _SCALE = 1.5, 0.85, 0.32
+_BINS = 20
+_RATE_STYLES = {
+    "lambda": ("Speciation rate, λ", GREEN),
+    "mu": ("Extinction rate, μ", PURPLE),
+    "psi": ("Fossil recovery rate, ψ", VERMILION),
+}
+
+
+def through_time_figure(
+    dataset: Dataset, settings: Settings, samples: Samples, rates: pd.DataFrame
+) -> Figure:
+    """`rates` is the table of rates.tsv."""
+    oldest = samples.parameters.get("origin_age", samples.ages[..., 0])
+    limit = float(min(1.5 * np.median(oldest), 1.02 * np.quantile(oldest, 0.975)))
+    has_fossils = any(fossil.max_age > 0 for fossil in dataset.fossils)
+    shown = {rate: rows for rate, rows in rates.groupby("rate", sort=False) if rows["mean"].any()}
+    heights = [_TALL] * has_fossils + [_SHORT] * len(shown) + [_TALL]
+    figure, panels = _stacked_panels(heights, limit, settings)
+    if has_fossils:
+        _draw_fossils(panels[0], dataset, settings, samples, limit)
+    cut = float(np.median(samples.parameters.get("cut", 0.0)))
+    for axes, (rate, rows) in zip(panels[has_fossils:], shown.items(), strict=False):
+        _draw_rate(axes, str(rate), rows, cut if rate == "psi" else 0.0, limit)
+    _draw_lineages(panels[-1], dataset, samples, limit)
+    if cut:
+        for axes in panels:
+            axes.axvline(cut, color=MUTED, lw=0.7, ls="--")
+        panels[-1].annotate(
+            "the cut", (cut, 0), (3, 3), ("data", "axes fraction"), "offset points", color=MUTED
+        )
+    return figure
+
+
+def _stacked_panels(
+    heights: list[float], limit: float, settings: Settings
+) -> tuple[Figure, list[Axes]]:
+    """Over one axis of ages, with the geological scale below the last."""
+    unit = settings.time_unit or 1.0
+    scale = _SCALE if limit * unit < EARTH_AGE else 0.0
+    total = _TOP + sum(heights) + _GAP * (len(heights) - 1) + scale + _BOTTOM
+    figure, width = Figure(figsize=(_WIDTH, total)), _WIDTH - _LEFT - _RIGHT
+
+    def add(bottom: float, height: float) -> Axes:
+        axes = figure.add_axes((_LEFT / _WIDTH, bottom / total, width / _WIDTH, height / total))
+        axes.set_xlim(limit, 0)
+        return axes
+
+    tops = total - _TOP - np.cumsum([0.0, *heights[:-1]]) - _GAP * np.arange(len(heights))
+    panels = [add(top - height, height) for top, height in zip(tops, heights, strict=True)]
+    lowest = add(_BOTTOM, scale) if scale else panels[-1]
+    for axes in panels:
+        axes.tick_params(labelbottom=axes is lowest)
+        if scale:
+            draw_stripes(axes, limit, unit)
+    if scale:
+        draw_time_scale(lowest, limit, unit, width)
+        lowest.set_yticks([])
+    lowest.set_xlabel(f"Age ({time_unit_name(unit)})" if settings.time_unit else "Age")
+    return figure, panels
+
+
+def _draw_fossils(
+    axes: Axes, dataset: Dataset, settings: Settings, samples: Samples, limit: float
+) -> None:
+    prediction = predict_fossils(dataset, settings, samples, limit)
+    edges = np.linspace(0, limit, EVEN_STEPS + 1)[:: EVEN_STEPS // _BINS]
+    places = np.searchsorted(prediction.edges, edges)
+    found, expected, simulated = (
+        np.add.reduceat(counts[:, : places[-1]], places[:-1], axis=1)
+        for counts in (prediction.found, prediction.expected, prediction.simulated)
+    )
+    low, high = np.quantile(simulated, [0.025, 0.975], axis=0)
+    axes.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.18, label="95% range")
+    middles, width = (edges[1:] + edges[:-1]) / 2, 0.55 * edges[1]
+    axes.bar(middles, found.mean(axis=0), width, color=ORANGE, label="found")
+    axes.stairs(expected.mean(axis=0), edges, baseline=None, color=BLUE, lw=1.3, label="expected")
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.set_title("Fossils, against what the fitted model expects", loc="left", size=8.5)
+    axes.set_ylabel("Fossils")
+    handles, labels = axes.get_legend_handles_labels()
+    order = [labels.index(name) for name in ("found", "expected", "95% range")]
+    axes.legend([handles[k] for k in order], [labels[k] for k in order], loc="upper left")
+
+
+def _draw_rate(axes: Axes, rate: str, rows: pd.DataFrame, youngest: float, limit: float) -> None:
+    title, colour = _RATE_STYLES[rate]
+    rows = rows[(rows["min_age"] < limit) & ~(rows["max_age"] <= youngest)]
+    edges = np.append(np.maximum(rows["min_age"], youngest), limit)
+    low, median, high = (rows[name].to_numpy() for name in ("hpd_low", "median", "hpd_high"))
+    axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
+    axes.stairs(median, edges, baseline=None, color=colour, lw=1.3)
+    # One interval that the data say nothing about must not flatten the others.
+    axes.set_ylim(0, 1.08 * min(high.max(), 4 * median.max()))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.set_title(f"{title}: median and 95% HPD interval", loc="left", size=8.5)
+    axes.set_ylabel("Per lineage")
+
+
+def _draw_lineages(axes: Axes, dataset: Dataset, samples: Samples, limit: float) -> None:
+    ages = np.linspace(0, limit, 400)[1:]
+    low, median, high = np.quantile(lineages_at(ages, dataset, samples), [0.025, 0.5, 0.975], 0)
+    axes.fill_between(
+        ages, np.maximum(low, 0.5), np.maximum(high, 0.5), color=INK, alpha=0.15, lw=0
+    )
+    axes.plot(ages, np.maximum(median, 0.5), color=INK, lw=1.1)
+    axes.set_yscale("log")
+    axes.set_ylim(0.9, 1.3 * high.max())
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high.max() < 300 else (1,)))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set_title(
+        "Lineages that lead to the sampled living species: median and 95% range",
+        loc="left",
+        size=8.5,
+    )
+    axes.set_ylabel("Lineages")

@@ -1,0 +1,141 @@
+"""The fossils that the fitted model would leave on the dated tree, and how the real ones compare.
+
+Fossils lie on the tree's own lineages, and on side lineages that left no sampled living species.
+The number of those is a branching process, which is simulated here on a grid of ages. One side
+clade can leave many fossils at once, so Poisson counts would find misfit where there is none.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._samples import Floats, Samples
+from fbdinfer._settings import Settings
+from fbdinfer.model.tree_priors import TREE_PRIORS
+from fbdinfer.report.through_time.rates import rates_by_interval
+
+_DRAWS = 400
+EVEN_STEPS, _OLDER_STEPS = 60, 15
+_LARGEST_COUNT = 1e12  # NumPy draws no counts much beyond it
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Arrays are [draw, step], for the steps between the rising ages in `edges`."""
+
+    edges: Floats
+    found: Floats
+    expected: Floats
+    simulated: Floats
+
+
+def some_draws(values: NDArray[np.floating]) -> Floats:
+    """The same evenly spaced draws of any array [chain, draw, ...], as [draw, ...]."""
+    chains, draws = values.shape[:2]
+    chosen = np.linspace(0, chains * draws - 1, min(_DRAWS, chains * draws)).astype(int)
+    return values[np.divmod(chosen, draws)].astype(np.float64)
+
+
+def _counts_by_step(ages: Floats, edges: Floats) -> Floats:
+    """Of ages [draw, item]. The last column has those beyond the last edge."""
+    steps = np.searchsorted(edges, ages, side="right") - 1
+    places = steps + len(edges) * np.arange(len(ages))[:, None]
+    counts = np.bincount(places.ravel(), minlength=len(ages) * len(edges))
+    return counts.reshape(len(ages), -1).astype(np.float64)
+
+
+def lineages_at(ages: Floats, dataset: Dataset, samples: Samples) -> Floats:
+    """The lineages that have sampled living descendants, at each of these rising ages, per draw."""
+    nodes = some_draws(samples.ages)
+    unsequenced = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age == 0]
+    first = some_draws(samples.parameters.get("origin_age", samples.ages[..., 0]))
+    births = np.column_stack([first, nodes, some_draws(samples.attachment_ages)[:, unsequenced]])
+    younger = np.cumsum(_counts_by_step(births, np.append(0.0, ages)), axis=1)[:, :-1]
+    return births.shape[1] - younger
+
+
+def _grid(even_until: float, settings: Settings, samples: Samples) -> Floats:
+    oldest = some_draws(samples.parameters.get("origin_age", samples.ages[..., 0])).max()
+    even = np.linspace(0, even_until, EVEN_STEPS + 1)
+    older = np.geomspace(even_until, 1.001 * max(oldest, even_until), _OLDER_STEPS + 1)
+    edges = np.unique(np.concatenate([even, older[1:], settings.shifts]))
+    return edges[edges <= older[-1]]
+
+
+def _offspring(births: Floats, deaths: Floats, time: Floats) -> tuple[Floats, Floats]:
+    """After this time a lineage has no descendant with chance α, else a geometric number with
+    ratio β (Kendall 1948)."""
+    growth = np.minimum((births - deaths) * time, 50.0)
+    with np.errstate(invalid="ignore"):
+        span = time * np.where(growth == 0, 1.0, np.expm1(growth) / growth)
+    return deaths * span / (1 + births * span), births * span / (1 + births * span)
+
+
+def predict_fossils(
+    dataset: Dataset, settings: Settings, samples: Samples, even_until: float
+) -> Prediction:
+    """The grid has `EVEN_STEPS` equal steps up to `even_until`, which the shifts may divide."""
+    edges = _grid(even_until, settings, samples)
+    middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    intervals = np.searchsorted(settings.shifts, middles)
+    births, deaths, recovery = (
+        some_draws(draws)[:, intervals] for draws in rates_by_interval(settings, samples).values()
+    )
+    unseen = np.full((len(births), len(edges)), 1 - settings.rho)  # p̂0 at each edge
+    if "cut" in samples.parameters:
+        cuts = some_draws(samples.parameters["cut"])[:, None]
+        recovery, unseen[:] = recovery * np.clip((edges[1:] - cuts) / widths, 0, 1), 0.0
+    kills = TREE_PRIORS[settings.prior].sampling_kills
+    alpha, beta = _offspring(births, deaths + kills * recovery, widths)
+    beta = np.minimum(beta, 1 - 1e-9)
+    for step in range(len(widths)):
+        a, b, p = alpha[:, step], beta[:, step], unseen[:, step]
+        unseen[:, step + 1] = a + (1 - a) * (1 - b) * p / (1 - b * p)
+    unseen = np.maximum(unseen, 1e-300)
+
+    rng, lineages = np.random.default_rng(settings.seed), lineages_at(middles, dataset, samples)
+    mean, drawn = np.zeros((2, *unseen.shape))  # side lineages at each edge
+    lasting = np.clip(1 - alpha / unseen[:, 1:], 0, 1)
+    odds = beta * unseen[:, :-1] / (1 - beta * unseen[:, :-1])
+    for step in reversed(range(len(widths))):
+        # A side lineage that lasts adds a geometric number of others; a living one, two such.
+        living, own = 2 * lineages[:, step], odds[:, step]
+        kept = mean[:, step + 1] * lasting[:, step]
+        mean[:, step] = kept + (kept + living) * own
+        kept = rng.binomial(drawn[:, step + 1].astype(np.int64), lasting[:, step])
+        drawn[:, step] = kept + rng.poisson(
+            np.minimum(rng.gamma(kept + living, own), _LARGEST_COUNT)
+        )
+
+    def fossils_on(side: Floats) -> Floats:
+        side = side[:, 1:] + side[:, :-1]
+        # Where sampling ends a lineage, each side lineage is bound to end, perhaps in this way.
+        sampled = side / (unseen[:, 1:] + unseen[:, :-1]) if kills else side / 2 + lineages
+        return np.minimum(recovery * widths * sampled, _LARGEST_COUNT)
+
+    extinct = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age > 0]
+    found = _counts_by_step(some_draws(samples.fossil_ages)[:, extinct], edges)[:, :-1]
+    simulated = rng.poisson(fossils_on(drawn)).astype(np.float64)
+    return Prediction(edges, found, fossils_on(mean), simulated)
+
+
+def misfit_probability(prediction: Prediction) -> float:
+    """How often simulated fossils' ages are as far from those expected as the real ones are.
+
+    The distance is Cramér and von Mises's, so only the ages count, and not the number.
+    """
+    shares = prediction.expected / prediction.expected.sum(axis=1, keepdims=True)
+
+    def distance(counts: Floats) -> Floats:
+        number = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        gaps = np.cumsum(counts / number - shares, axis=1)
+        return np.asarray((number * gaps**2 * shares).sum(axis=1))
+
+    return float(np.mean(distance(prediction.simulated) >= distance(prediction.found)))
+
+
+def median_age(counts: Floats, edges: Floats) -> float:
+    cumulative = np.append(0.0, np.cumsum(counts.mean(axis=0)))
+    return float(np.interp(cumulative[-1] / 2, cumulative, edges))
