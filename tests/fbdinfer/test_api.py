@@ -30,6 +30,7 @@ def test_the_public_names():
 
 def test_the_function_takes_every_option_of_the_command_that_is_not_about_output():
     about_output = {"out", "resume", "overwrite", "no_report", "quiet"}
+    about_output |= {"figure_formats", "no_node_numbers"}
     options = {field.name for field in fields(Flags)} - about_output
     assert set(inspect.signature(fbdinfer.date).parameters) == options | {"progress"}
 

@@ -114,6 +114,7 @@ def test_nothing_slow_is_imported_before_it_is_needed(command, also_unwanted):
 def test_check(transcript):
     transcript(f"""
         $ fbdinfer check {FILES} --out dated
+        Warning: No node has more than one of the 4 fossils. ...
         Tree: 5 tips
         Alignment: 20 sites, 11 patterns
         Model: lognormal clock, fbd prior
@@ -190,7 +191,7 @@ def test_bad_input_gets_all_its_messages_and_writes_nothing(transcript):
         [2]
         $ fbdinfer date --tree bears.nwk --prior-only
         --out is missing. Name a folder for the results.
-        --fossils is missing. Give a file.
+        --fossils is missing. Give a file, or --calibrations, or a tree with ...
         [2]
         $ {DATE} --out dated --clok strict
         ...--clok...
@@ -310,6 +311,7 @@ def test_resume_refuses_changed_inputs(run, transcript):
     Path("bears.tsv").write_text(FOSSILS.replace("37.2", "37.3"), encoding="utf-8")
     transcript(f"""
         $ {DATE} --out dated --resume --seed 2
+        Warning: No node has more than one of the 4 fossils. ...
         dated/checkpoint.npz: cannot resume, ...the fossils; --seed...
         [2]
     """)

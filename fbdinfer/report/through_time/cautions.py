@@ -20,7 +20,7 @@ _MOST_FOSSILS_NAMED = 20
 
 def fossils_unlike_constant_rates(run: Run) -> str | None:
     ages = [fossil.max_age for fossil in run.dataset.fossils if fossil.max_age > 0]
-    if run.settings.shifts or len(ages) < FEW_FOSSILS:
+    if run.settings.shifts or len(ages) < FEW_FOSSILS or fossils_below_the_cut(run):
         return None
     prediction = predict_fossils(run.dataset, run.settings, run.samples, max(ages))
     probability = misfit_probability(prediction)
