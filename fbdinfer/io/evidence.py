@@ -150,7 +150,12 @@ def check_time_scale(
             "every calibration is only a maximum, so nothing keeps the ages from shrinking toward "
             "0, and they will depend on the prior on d. Add a minimum."
         )
-    if root_bounded or any(calibration_prior(each).is_proper for each in calibrations):
+    if root_bounded:
+        return
+    if any(calibration_prior(each).is_proper for each in calibrations):
+        _warn_near_default_bound(
+            "calibration", [c.max_age or c.min_age for c in calibrations], source
+        )
         return
     if calibrations and not ages:
         source.problem(
@@ -167,9 +172,14 @@ def check_time_scale(
             f"With only {counted(len(ages), 'fossil')} and no --root-max, the root's age has a "
             "heavy tail: trust medians, not means. Add fossils, or give --root-max."
         )
-    elif max(ages) > settings.root_max / 10:
+    else:
+        _warn_near_default_bound("fossil", ages, source)
+
+
+def _warn_near_default_bound(noun: str, ages: list[float], source: Source) -> None:
+    if max(ages) > OLDEST_ROOT / 10:
         source.note(
-            f"the oldest fossil is near the default bound on the root's age, {OLDEST_ROOT:,.0f}. "
+            f"the oldest {noun} is near the default bound on the root's age, {OLDEST_ROOT:,.0f}. "
             "Give the ages in millions of years, or give --root-max."
         )
 

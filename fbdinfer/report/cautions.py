@@ -13,6 +13,7 @@ from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._priors import StatedPrior, age_prior, median_and_range, root_is_bounded, rounded
 from fbdinfer._samples import Floats, Samples
 from fbdinfer._settings import FEW_FOSSILS, Settings
+from fbdinfer.report.calibrations import CalibratedNode, calibrated_nodes
 from fbdinfer.report.through_time.cautions import (
     fossils_below_the_cut,
     fossils_unlike_constant_rates,
@@ -26,7 +27,7 @@ ROOT_TO_OLDEST_FOSSIL = 2.0
 # Far short of the node ages' targets, which other parameters often miss without harm. Four chains
 # with this R-hat, Gelman and Rubin's limit, have about this ESS.
 UNMIXED_RHAT, UNMIXED_ESS = 1.1, 50
-MOST_PARAMETERS_NAMED = 5
+MOST_PARAMETERS_NAMED, MOST_CALIBRATIONS_NAMED = 5, 3
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,16 @@ class Run:
     settings: Settings
     samples: Samples
     parameters: pd.DataFrame  # as in parameters.tsv
+    prior: Samples | None = None  # of a run without the sequences
 
     @property
     def dated_rows(self) -> list[Fossil | Calibration]:
         """The fossils or calibrations, without the living species."""
         return [*(f for f in self.dataset.fossils if f.max_age > 0), *self.dataset.calibrations]
+
+    @property
+    def calibrated(self) -> list[CalibratedNode]:
+        return calibrated_nodes(self.dataset, self.settings, self.samples, self.prior)
 
     @property
     def age_prior(self) -> StatedPrior:
@@ -63,7 +69,10 @@ def _few_fossils(run: Run) -> str | None:
         return None
     if not count:
         return "No fossil sets the time scale: it comes from the priors alone."
-    subject = "Only one fossil sets" if count == 1 else f"Only {count} fossils set"
+    noun = "calibration" if any(each.prior for each in run.dataset.calibrations) else "fossil"
+    subject = f"Only one {noun} sets" if count == 1 else f"Only {count} {noun}s set"
+    if run.dataset.fossils and run.dataset.calibrations:
+        subject = f"Only {count} fossils and calibrations set"
     if run.dataset.calibrations:
         return f"{subject} the time scale, so the ages follow the calibration densities closely."
     if root_is_bounded(run.settings):
@@ -83,7 +92,7 @@ def _lone_fossil(run: Run) -> str | None:
     The whole tree could shrink by the greatest reach before a fossil stopped it. One that reaches
     far beyond all the others is the only thing that keeps the tree as old as it is.
     """
-    dated = run.dated_rows
+    dated = [row for row in run.dated_rows if isinstance(row, Fossil) or row.min_age > 0]
     if len(dated) < 2:
         return None
     parents = run.dataset.tree.parents
@@ -91,13 +100,15 @@ def _lone_fossil(run: Run) -> str | None:
     node_ages = np.append(np.median(run.samples.ages, axis=(0, 1)), np.median(run.oldest_ages))
     reach = np.empty(len(dated))
     for index, row in enumerate(dated):
-        on_stem = isinstance(row, Fossil) and row.placement in ("stem", "total")
+        on_stem = isinstance(row, Fossil) and row.may_lie_on_stem
         reach[index] = row.min_age / node_ages[parents[row.node] if on_stem else row.node]
     second, first = np.argsort(reach)[-2:]
     if reach[first] <= LONE_FOSSIL_LEAD * reach[second]:
         return None
+    lone = dated[first]
+    noun = "calibration" if isinstance(lone, Calibration) and lone.prior else "fossil"
     return (
-        f'One fossil alone, "{dated[first].name}", sets the least age of the tree: the others '
+        f'One {noun} alone, "{lone.name}", sets the least age of the tree: the others '
         f"would allow a tree {1 - reach[second] / reach[first]:.0%} younger than it does. Check "
         "its age and its placement, and compare with a run that leaves it out."
     )
@@ -154,6 +165,41 @@ def _root_far_beyond_the_fossils(run: Run) -> str | None:
     )
 
 
+def _overruled_calibrations(run: Run) -> str | None:
+    overruled = sorted((c for c in run.calibrated if c.is_overruled), key=lambda c: -c.gap)
+    if not overruled:
+        return None
+    return (
+        "Together, the calibrations and the tree prior make a prior that is far from what was "
+        f"stated. {_beside_stated(overruled, 'prior')} See that you can defend that prior, which "
+        "report.html draws and --prior-only samples."
+    )
+
+
+def _contradicted_calibrations(run: Run) -> str | None:
+    contradicted = [c for c in run.calibrated if c.calibration.prior and c.is_contradicted]
+    if not contradicted:
+        return None
+    return (
+        "The other evidence puts a node beyond its soft bound, or far in its calibration's tail. "
+        f"{_beside_stated(contradicted, 'posterior')} Check the calibration and its node, and "
+        "compare with a run that leaves it out."
+    )
+
+
+def _beside_stated(nodes: list[CalibratedNode], kind: str) -> str:
+    def figures(node: CalibratedNode, which: str) -> str:
+        return "{} ({} to {})".format(*map(rounded, node.summaries[which] or ()))
+
+    named = "; ".join(
+        f'node {each.calibration.node + 1}, "{each.calibration.name}", has '
+        f"{figures(each, kind)} where {figures(each, 'stated')} was stated"
+        for each in nodes[:MOST_CALIBRATIONS_NAMED]
+    )
+    more = len(nodes) - MOST_CALIBRATIONS_NAMED
+    return f"As a median and 95% range, {named}{f'; and so on for {more} more' * (more > 0)}."
+
+
 def _unmixed_parameters(run: Run) -> str | None:
     if not run.samples.converged:  # the verdict already says not to rely on the run
         return None
@@ -181,6 +227,8 @@ _CAUTIONS: tuple[Callable[[Run], str | None], ...] = (
     _pressing_lower_bound,
     _in_the_priors_tail,
     _root_far_beyond_the_fossils,
+    _overruled_calibrations,
+    _contradicted_calibrations,
     fossils_below_the_cut,
     fossils_unlike_constant_rates,
     _unmixed_parameters,

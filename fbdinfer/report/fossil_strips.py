@@ -23,7 +23,7 @@ FOSSIL_INK = "#9c4500"  # vermilion is too light for small text
 _TINT, _RANGE = "#fbeee4", "#e69a5e"
 _FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.6}
 FOSSIL_KINDS = {
-    "Calibrating fossil": _FOSSIL,
+    "Calibration": _FOSSIL | {"marker": "s", "color": FOSSIL_INK},
     "Living, no sequence": _FOSSIL | {"marker": "o", "color": MUTED},
     "Fossil, probably a sampled ancestor": _FOSSIL,
     "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},

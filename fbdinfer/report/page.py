@@ -14,6 +14,7 @@ from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
 from fbdinfer.report import densities, wording
+from fbdinfer.report.calibrations import calibrated_nodes
 from fbdinfer.report.plotting import as_svg
 from fbdinfer.report.traces import trace_figure
 
@@ -54,9 +55,13 @@ def report_page(
         through_time=Markup(through_time),
         nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
         thumbnails=thumbnails,
+        fixed_nodes={c.node for c in dataset.calibrations if c.min_age == c.max_age},
         has_prior=prior_ages is not None,
         prior_remark=_prior_remark(prior),
         fossils=tables["fossils"].to_dict("records"),
+        calibrated=calibrated_nodes(
+            dataset, settings, samples, None if isinstance(prior, str) else prior
+        ),
         parameters=tables["parameters"].to_dict("records"),
         traces=Markup(as_svg(trace_figure(samples, ages), "traces")),
         methods=wording.methods_paragraph(dataset, settings, samples, ages, release),

@@ -83,7 +83,15 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Remarks on the input files and the priors, then on the run and its answer."""
-        run = Run(self._dataset, self._settings, self._samples, self._parameters)
+        # A density that the user wrote out is worth a run of the prior, even without a report.
+        prior = self._prior if any(each.prior for each in self._dataset.calibrations) else ""
+        run = Run(
+            self._dataset,
+            self._settings,
+            self._samples,
+            self._parameters,
+            None if isinstance(prior, str) else prior,
+        )
         return (*self._notes, *cautions(run))
 
     def write(

@@ -46,7 +46,7 @@ def _read_list(
     if not isinstance(given, str):
         return read_calibration_table(given, clades, unit, source)
     if treepl.is_treepl_file(given):
-        return treepl.read_treepl_file(given, clades, source), unit
+        return treepl.read_treepl_file(given, clades, unit, source), unit
     if _CONTROL_FILE.search(given):
         source.fail(
             "this is a control file of MCMCTree, whose calibrations are in its treefile. Give that "

@@ -46,7 +46,8 @@ def read_calibration_table(
         if placement not in ("crown", "stem"):
             source.problem(
                 f"the placement {quoted(placement)} is not one that a calibration can have. Write "
-                '"crown" for the clade\'s own node, or "stem" for the node above it.',
+                '"crown" for the clade\'s own node, or "stem" for the node above it.'
+                + (" Put double quotes around a list of tips." if table.delimiter == "," else ""),
                 line,
             )
             continue

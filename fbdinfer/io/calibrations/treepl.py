@@ -15,11 +15,13 @@ def is_treepl_file(text: str) -> bool:
     return re.search(r"(?im)^[ \t]*(?:mrca|min|max)[ \t]*=", text) is not None
 
 
-def read_treepl_file(text: str, clades: Clades, source: Source) -> list[CalibrationRow]:
+def read_treepl_file(
+    text: str, clades: Clades, unit: float | None, source: Source
+) -> list[CalibrationRow]:
     """Its other settings are about the search, and say nothing of the ages."""
     entries = _entries(text, source)
     numbers = [words[0] for (key, _), (_, words) in entries.items() if key != "mrca"]
-    reader = AgeReader(((number, None) for number in numbers), None, source)
+    reader = AgeReader(((number, None) for number in numbers), unit, source)
     rows = []
     for (key, name), (line, words) in entries.items():
         if ("mrca", name) not in entries:

@@ -111,11 +111,14 @@ def choose_ages(
     depth = [1] * internal
     for node in reversed(range(1, internal)):
         depth[parents[node]] = max(depth[parents[node]], depth[node] + 1)
+    # Below a fixed node, only this tells the chains apart.
+    variation = rng.uniform(-0.3, 0.4) if bounds.fixed_nodes else 0.0
     for node in range(1, internal):
         parent = parents[node]
         guess = ages[parent] * heights[node] / heights[parent]
+        guess *= (heights[node] / heights[parent]) ** variation
         low, high = youngest[node], min(oldest[node], ages[parent])
-        even = high - (high - low) / (depth[node] + 1)
+        even = high - (high - low) / (depth[node] + 1 + variation)
         ages[node] = guess if low + 0.1 * (even - low) < guess < high else even
 
 

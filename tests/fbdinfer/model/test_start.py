@@ -17,6 +17,10 @@ def uniform(node, low, high):
     return Calibration("", node, low, high)
 
 
+def stated(node, family, *parameters):
+    return Calibration("", node, 0.0, prior=Distribution(family, parameters))
+
+
 HARD_CASES = {
     "an old fossil at the end of a long ladder": (
         Dataset(ladder(400), fossils=(fossil(99.0, 398),)),
@@ -40,6 +44,24 @@ HARD_CASES = {
     ),
     "narrow calibrations that nearly touch": (
         Dataset(ladder(9), calibrations=(uniform(0, 10.0, 10.1), uniform(7, 10.09, 30.0))),
+        Settings(prior="calibrations"),
+    ),
+    "fixed nodes that nearly touch, with a ladder and a fossil between": (
+        Dataset(
+            ladder(9),
+            fossils=(fossil(10.005, 3),),
+            calibrations=(stated(0, "fixed", 10.01), stated(6, "fixed", 10.0)),
+        ),
+        Settings(),
+    ),
+    "soft bounds that cross, and a density with almost no young tail": (
+        Dataset(
+            ladder(5),
+            calibrations=(
+                stated(0, "soft_bounds", 0.06, 0.08, 0.025, 0.025),
+                stated(2, "skew_normal", 0.08, 0.01, 500.0),
+            ),
+        ),
         Settings(prior="calibrations"),
     ),
     "narrow priors on the process": (

@@ -145,8 +145,9 @@ def test_a_prior_run_that_fails_costs_only_its_curves(tmp_path):
     )
     page = read_page(tmp_path)
     assert "could not be sampled: no valid state" in page.sections["ages"][1]
-    assert (page.count("polygon", "prior"), page.count("polygon", "posterior")) == (0, 2)
-    assert page.sections["fossils"][0] == "Calibrations"
+    assert (page.count("polygon", "prior"), page.count("polygon", "posterior")) == (0, 3)
+    assert page.count("polygon", "stated") == 1
+    assert page.sections["calibrations"][0] == "Calibrations" and "fossils" not in page.sections
 
 
 @pytest.mark.filterwarnings("error")
