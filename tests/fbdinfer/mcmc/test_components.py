@@ -68,5 +68,6 @@ def test_a_default_run_loads_only_the_components_that_it_uses():
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True).split()
     clocks = [name for name in registry.CLOCKS if f"fbdinfer.model.clocks.{name}" in loaded]
     assert clocks == ["lognormal"]
+    assert [f for f in registry.FAMILIES if f"fbdinfer.model.families.{f}" in loaded] == ["uniform"]
     assert "fbdinfer.model.sequences.dna" in loaded
     assert not [name for name in loaded if re.search("protein|invariant_sites|pyvolve", name)]
