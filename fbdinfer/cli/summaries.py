@@ -15,6 +15,7 @@ from fbdinfer._priors import (
 from fbdinfer._settings import Distribution, Settings
 from fbdinfer._units import time_unit_name
 from fbdinfer.io.findings import printable
+from fbdinfer.model.clock_priors import clock_priors
 from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
@@ -78,9 +79,11 @@ def _sampling_lines(dataset: Dataset, settings: Settings) -> list[str]:
 def _prior_lines(dataset: Dataset, settings: Settings) -> list[str]:
     on_age = age_prior(dataset, settings)
     rho = StatedPrior("the fraction of species sampled", Distribution("fixed", (settings.rho,)))
+    on_clock = clock_priors(settings.clock) if dataset.partitions else {}
+    fixed = [StatedPrior(*entry) for entry in on_clock.items()]
     rows = [
         (prior.subject, str(prior), *median_and_range(prior.quantile))
-        for prior in (on_age, *process_priors(dataset, settings), rho)
+        for prior in (on_age, *process_priors(dataset, settings), rho, *fixed)
     ]
     lines = ["Priors:", *_columns([("on", "distribution", "median", "95% range"), *rows])]
     if root_stem_fossils(dataset):

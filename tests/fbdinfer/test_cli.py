@@ -121,12 +121,14 @@ def test_check(transcript):
         Substitution: GTR+G
         Time unit: not stated; drawn as Ma
         Priors:
-          on                               distribution        median  95% range
-          the root's age                   uniform(0, 100000)  50,000  2,500 to 97,500
-          the diversification rate         uniform(0, 30000)   15,000  750 to 29,250
-          turnover                         uniform(0, 1)       0.5     0.025 to 0.975
-          the fossil sampling proportion   uniform(0, 1)       0.5     0.025 to 0.975
-          the fraction of species sampled  fixed(1)            1       1 to 1
+          on                               distribution            median  95% range
+          the root's age                   uniform(0, 100000)      50,000  2,500 to 97,500
+          the diversification rate         uniform(0, 30000)       15,000  750 to 29,250
+          turnover                         uniform(0, 1)           0.5     0.025 to 0.975
+          the fossil sampling proportion   uniform(0, 1)           0.5     0.025 to 0.975
+          the fraction of species sampled  fixed(1)                1       1 to 1
+          the clock rate × the root's age  gamma(shape 2, rate 4)  0.4196  0.06055 to 1.393
+          the spread of the branch rates   exponential(rate 3)     0.231   0.008439 to 1.23
         Fossils: 4
           fossil                 age             placement  tips  clade
           Hesperocyon gregarius  37.2 to 40      crown      5     root

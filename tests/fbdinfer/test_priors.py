@@ -3,11 +3,17 @@
 import math
 
 import pytest
+from scipy import stats
 
 from fbdinfer._assumptions import doubtful_assumptions
 from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._priors import StatedPrior
 from fbdinfer._settings import Distribution, Settings
+from fbdinfer.model.clock_priors import clock_priors
+from fbdinfer.model.clocks import clock_class
+from fbdinfer.model.clocks.clock import log_height_density
+from fbdinfer.model.clocks.relaxed import RelaxedClock
+from fbdinfer.model.registry import CLOCKS
 from tests.fbdinfer.report.examples import make_tree
 
 TREE = make_tree(4)
@@ -64,3 +70,14 @@ def test_a_prior_with_almost_no_mass_above_the_fossils(dataset, family, paramete
 def test_the_defaults_raise_no_doubt_with_a_fossil_on_the_roots_stem():
     dataset = Dataset(TREE, fossils=(Fossil("Old", 30, 34, 0, "total"),))
     assert doubtful_assumptions(dataset, Settings()) == ()
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_the_clock_priors_that_check_prints_are_the_samplers(clock):
+    height, *spread = clock_priors(clock).values()
+    assert len(spread) == issubclass(clock_class(clock), RelaxedClock)
+    shape, rate = height.parameters
+    of_the_log = stats.gamma(shape, scale=1 / rate).logpdf(0.7) + math.log(0.7)
+    assert log_height_density(0.7) == pytest.approx(of_the_log)
+    quantiles = [StatedPrior("", height).quantile(p) for p in (1e-9, 0.5, 0.975)]
+    assert quantiles == pytest.approx(stats.gamma(shape, scale=1 / rate).ppf([1e-9, 0.5, 0.975]))

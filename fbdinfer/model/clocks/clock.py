@@ -12,11 +12,10 @@ import numpy as np
 
 from fbdinfer._jit import jit, virtual
 from fbdinfer._jit.struct import Derived, Floats, State, view
+from fbdinfer.model.clock_priors import HEIGHT_RATE
 from fbdinfer.model.component import ONCE_PER_SWEEP, AgeDependent, Decide, Effect, Proposal, move
 from fbdinfer.model.random import Random, symmetric_step
 from fbdinfer.model.tree import BranchLengths, DatedTree
-
-HEIGHT_RATE = 4.0
 
 
 @jit

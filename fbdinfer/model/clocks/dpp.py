@@ -11,7 +11,8 @@ import numpy as np
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Floats, State, view
-from fbdinfer.model.clocks.clock import HEIGHT_RATE, Clock, log_height_density
+from fbdinfer.model.clock_priors import HEIGHT_RATE
+from fbdinfer.model.clocks.clock import Clock, log_height_density
 from fbdinfer.model.component import Effect, Proposal, move
 from fbdinfer.model.dirichlet_process import Categories, one_category
 from fbdinfer.model.random import index_below, symmetric_step, uniform

@@ -9,12 +9,11 @@ import numpy as np
 from fbdinfer._jit import jit
 from fbdinfer._jit.snapshot import Snapshot, snapshot_of
 from fbdinfer._jit.struct import Floats, State, changing_leaves, view
+from fbdinfer.model.clock_priors import SPREAD_RATE
 from fbdinfer.model.clocks.clock import Clock
 from fbdinfer.model.component import ONCE_PER_SWEEP, Effect, Proposal, move
 from fbdinfer.model.random import accepts, symmetric_step
 from fbdinfer.model.tree import DatedTree
-
-_SPREAD_RATE = 3.0
 
 
 class RelaxedClock(Clock):
@@ -72,7 +71,7 @@ class RelaxedClock(Clock):
     @jit
     def log_multipliers_density(self) -> float:
         """Of all the log multipliers and the log spread."""
-        result = math.log(self.spread) - _SPREAD_RATE * self.spread
+        result = math.log(self.spread) - SPREAD_RATE * self.spread
         result += (self.tree.node_count - 1) * self.log_branch_constant()
         for branch in range(1, self.tree.node_count):
             result += self.log_branch_density(branch)

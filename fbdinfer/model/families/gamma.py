@@ -25,6 +25,8 @@ class Gamma(Family):
         return (self.shape - 1.0) * math.log(x) - self.rate * x
 
     def cdf(self, x: float) -> float:
+        if self.shape == 2:  # the clock's prior: `check` prints it, and need not wait for SciPy
+            return -math.expm1(-self.rate * x) - self.rate * x * math.exp(-self.rate * x)
         from scipy.special import gammainc
 
         return float(gammainc(self.shape, self.rate * x))
