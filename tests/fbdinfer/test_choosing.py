@@ -1,0 +1,83 @@
+"""Each command of docs/choosing.md, and the README's, is accepted with files such as it describes.
+
+`check` stands in for `date`: it takes the same options, and reads the same files.
+"""
+
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fbdsim.cli
+from fbdinfer.cli import main
+from tests.fbdinfer.report.examples import make_result
+
+ROOT = Path(__file__).parents[2]
+PAGE, README = ((ROOT / name).read_text("utf-8") for name in ("docs/choosing.md", "README.md"))
+
+
+def commands(page, program):
+    lines = re.findall(rf"(?m)^    {program} (.*)", page.replace("\\\n", ""))
+    assert lines
+    return lines
+
+
+COMMANDS = commands(PAGE, "fbdinfer")
+ADDITIONS = re.findall(r"\| `(--[^`]+)` \|", PAGE)
+
+
+def succeeds(program, arguments):
+    try:
+        program(shlex.split(arguments, comments=True))
+    except SystemExit as ended:
+        return not ended.code
+    return True
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("choosing")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        (simulate,) = commands(README, "fbdsim")
+        assert succeeds(fbdsim.cli.main, simulate)
+    shutil.copytree(folder / "example", folder, dirs_exist_ok=True)
+    (folder / "alignment.fasta").rename(folder / "dna.fasta")
+    tree = (folder / "tree.nwk").read_text().strip()
+    texts = {
+        "with-fossils.tre": tree.replace("T12", "(T12,Extinct)"),
+        "ages.tsv": "fossil\tage\nExtinct\t60\n",
+        "calibrations.tsv": "clade\tprior\nroot\tlognormal(median=100, sdlog=0.1)\n",
+        "calibrated.tre": tree.replace(";", "'B(0.9, 1.2)';"),
+        "proteins.fasta": "".join(f">T{k}\nMKLVEQPFIRDHWYS{'LE'[k % 2]}\n" for k in range(1, 13)),
+        "best_scheme.nex": "#nexus\nbegin sets; charset a = 1-500; charset b = 501-1000;\n"
+        "charpartition mymodels = HKY+F+G4: a, K2P+I: b; end;\n",
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(files, tmp_path / "copy"))
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # the command limits BLAS's threads
+
+
+def test_no_row_of_the_tables_is_passed_over():
+    assert len(ADDITIONS) == len(re.findall(r"(?m)^\| (?!I )", PAGE))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [*COMMANDS, *commands(README, "fbdinfer"), *(f"{COMMANDS[0]} {more}" for more in ADDITIONS)],
+    ids=lambda command: command[-45:],
+)
+def test_the_command_is_accepted(command, capsys):
+    if command.startswith("report") or "--resume" in command:
+        make_result().write("dated", report=False)
+        Path("dated/checkpoint.npz").touch()
+    assert succeeds(main, re.sub("^date", "check", command)), capsys.readouterr().err
