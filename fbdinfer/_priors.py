@@ -133,8 +133,10 @@ def describe_calibration(calibration: Calibration, settings: Settings) -> str:
         return str(calibration_prior(calibration))
     if calibration.max_age is not None:
         return f"uniform to {calibration.max_age:.10g}"
-    if has_sampled_rate(calibration, settings) or not calibration.rate:
+    if has_sampled_rate(calibration, settings):
         return "exponential, rate sampled"
+    if not calibration.rate:  # release 0.1 did not store it
+        return "exponential"
     return f"exponential, mean {calibration.min_age + 1 / calibration.rate:.6g}"
 
 

@@ -1,6 +1,7 @@
 """A run of release 0.1, which wrote no samples.npz, put together from its tables.
 
 Those lack the sites, the calibrations' rates, and the draws of the fossils and the branch rates.
+Each fossil's median stands in for its draws.
 """
 
 from dataclasses import dataclass, fields
@@ -42,7 +43,7 @@ def read(folder: Path, run: dict[str, Any]) -> Contents:
     trace = from_tsv(folder / "trace.log", ())
     tree = _tree(ages)
     dataset = Dataset(tree, _partitions(tree, parameters), *_fossils(tree, fossils))
-    samples = _samples(run, dataset, trace, list(parameters["parameter"]))
+    samples = _samples(run, dataset, trace, list(parameters["parameter"]), fossils)
     return Contents(dataset, _settings(run["settings"]), samples, ages, fossils, parameters)
 
 
@@ -100,7 +101,11 @@ def _fossils(tree: Tree, table: pd.DataFrame) -> tuple[tuple[Fossil, ...], tuple
 
 
 def _samples(
-    run: dict[str, Any], dataset: Dataset, trace: pd.DataFrame, parameters: list[str]
+    run: dict[str, Any],
+    dataset: Dataset,
+    trace: pd.DataFrame,
+    parameters: list[str],
+    fossils: pd.DataFrame,
 ) -> Samples:
     shape, nodes = (run["chains"], run["draws_per_chain"]), dataset.tree.internal_count
     if f"age_{nodes + 1}" in trace:
@@ -111,18 +116,19 @@ def _samples(
     def draws(name: str) -> np.ndarray:
         return trace[name].to_numpy(float).reshape(shape)
 
-    def unknown(count: int) -> np.ndarray:
-        return np.broadcast_to(np.float32("nan"), (*shape, count))
+    def in_every_draw(column: str) -> np.ndarray:
+        count = len(dataset.fossils)
+        return np.broadcast_to(fossils[column].to_numpy(np.float32)[:count], (*shape, count))
 
     return Samples(
         ages=np.stack([draws(f"age_{node + 1}") for node in range(nodes)], axis=2),
         parameters={name: draws(" ".join(name.split())) for name in parameters},
         log_likelihood=draws("log_likelihood"),
         log_prior=draws("log_prior"),
-        branch_rates=unknown(2 * nodes + 1),
-        fossil_ages=unknown(len(dataset.fossils)),
-        attachment_ages=unknown(len(dataset.fossils)),
-        sampled_ancestor=np.zeros((*shape, len(dataset.fossils)), dtype=bool),
+        branch_rates=np.broadcast_to(np.float32("nan"), (*shape, 2 * nodes + 1)),
+        fossil_ages=in_every_draw("age"),
+        attachment_ages=in_every_draw("attachment_age"),
+        sampled_ancestor=in_every_draw("sampled_ancestor") > 0.5,
         thinning=run["thinning"],
         stop=run["stop"],
     )

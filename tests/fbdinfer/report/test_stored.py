@@ -18,8 +18,10 @@ from fbdinfer._errors import InputError
 from fbdinfer.report import archive
 from fbdinfer.report.stored import read_stored_run
 from tests.fbdinfer.report.examples import HOSTILE_NAMES, make_dataset, make_result, make_tree
+from tests.fbdinfer.report.stored_runs import RUNS
 from tests.fbdinfer.report.test_page import read_page
 
+STORED = Path(__file__).with_name("stored")
 DRAWINGS = {"chronogram.pdf", "report.html"}
 
 
@@ -32,7 +34,7 @@ def redraw(folder, formats=("pdf",), node_numbers=True):
 
 
 def released(release, run, tmp_path):
-    with tarfile.open(Path(__file__).with_name("stored") / f"{release}.tar.gz") as stored:
+    with tarfile.open(STORED / f"{release}.tar.gz") as stored:
         stored.extractall(tmp_path, filter="data")
     return tmp_path / run
 
@@ -143,6 +145,7 @@ def test_a_folder_of_release_0_1_is_read_as_it_was_run(run, tmp_path):
             ("Fourth", 12, 12, 3, "mrca"),
         }
         assert [each.name for each in dataset.partitions] == ["one", "two"]
+        np.testing.assert_allclose(stored._samples.fossil_ages[1, 3], stored.fossils["age"], 1e-6)
     else:
         assert {row[:3] for row in rows} == {("@second", 1, 20), ("Fourth", 3, 12)}
     medians = pd.read_csv(folder / "ages.tsv", sep="\t")["median"]
@@ -150,7 +153,16 @@ def test_a_folder_of_release_0_1_is_read_as_it_was_run(run, tmp_path):
     redraw(folder)
     methods = " ".join(read_page(folder).sections["methods"])
     assert "(fossilclock 0.1.0)" in methods and "0 sites" not in methods
+    assert "rate sampled" not in (folder / "report.html").read_text("utf-8")
     assert ("gamma(shape 30, rate 0.5)" in methods) == (run == "fbd")
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("release", [path.name[:-7] for path in sorted(STORED.glob("*.tar.gz"))])
+def test_the_folders_of_every_release_open(release, run, tmp_path):
+    folder = released(release, run, tmp_path)
+    written = pd.read_csv(folder / "ages.tsv", sep="\t")["hpd_high"]
+    np.testing.assert_allclose(read_stored_run(folder).ages["hpd_high"], written, rtol=1e-6)
 
 
 def test_a_folder_of_release_0_1_loses_nothing(tmp_path):
