@@ -1,73 +1,149 @@
-"""Summaries of draws shaped [chain, draw, quantity], one value for each quantity."""
+"""Summaries of draws shaped [chain, draw, quantity], one value for each quantity.
+
+They take many quantities at once, since a large tree has thousands. The tests hold them to ArviZ's.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from functools import lru_cache, wraps
 
 import numpy as np
 
 from fbdinfer._samples import Floats
 
 RHAT_LIMIT = 1.01
+_BATCH = 100_000  # numbers; so many stay in the processor's cache
+
+Summary = Callable[[Floats], Floats]
 
 
-def _library() -> Any:
-    from arviz_stats.base import array_stats  # takes most of a second
+def _in_batches(summary: Summary) -> Summary:
+    """The summary itself is given [quantity, chain, draw]."""
 
-    return array_stats
+    @wraps(summary)
+    def of_all(draws: Floats) -> Floats:
+        width = 1 + _BATCH // (draws.shape[0] * draws.shape[1])
+        batches = (draws[..., start : start + width] for start in range(0, draws.shape[2], width))
+        parts = [summary(np.ascontiguousarray(b.transpose(2, 0, 1), dtype=float)) for b in batches]
+        return np.concatenate(parts) if parts else np.empty(0)
+
+    return of_all
 
 
+def _halves(draws: Floats) -> Floats:
+    half = draws.shape[-1] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2)
+
+
+@lru_cache(maxsize=4)
+def _scores_of_ranks(count: int) -> Floats:
+    """Blom's normal scores for the ranks 1, 1.5, 2 and so on, which allows for ties."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    """Of each draw's rank among all the chains. Tied draws share their mean rank."""
+    pooled = draws.reshape(len(draws), -1)
+    count = pooled.shape[1]
+    order = (pooled.argsort(axis=1) + count * np.arange(len(pooled))[:, None]).ravel()
+    ordered = pooled.ravel()[order]
+    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    is_new[::count] = True
+    firsts = np.flatnonzero(is_new)
+    ties = np.diff(firsts, append=len(order))
+    scores = np.empty(len(order))
+    scores[order] = np.repeat(_scores_of_ranks(count)[2 * (firsts % count) + ties - 1], ties)
+    return scores.reshape(draws.shape)
+
+
+def _lagged_products(centred: Floats, lags: int) -> Floats:
+    """[quantity, lag]: the sum of x(t)·x(t + lag), over t and the chains."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    size = next_fast_len(centred.shape[2] + lags, real=True)
+    spectrum = rfft(centred, size)
+    return np.asarray(irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=1), size)[:, :lags])
+
+
+@_in_batches
 def quick_ess(draws: Floats) -> Floats:
     """A cheap forecast of `bulk_ess`, for deciding when that is worth computing."""
-    from scipy.fft import next_fast_len
-
-    chains, length, _ = draws.shape
-    centred = np.ascontiguousarray((draws - draws.mean(axis=(0, 1))).transpose(2, 0, 1))
-    size = next_fast_len(length + length // 4 + 2, real=True)
-    power = np.abs(np.fft.rfft(centred, size)) ** 2
-    covariance = np.fft.irfft(power.sum(axis=1), size)[:, : max(length // 8, 1) * 2]
+    _, chains, length = draws.shape
+    centred = draws - draws.mean(axis=(1, 2), keepdims=True)
+    covariance = _lagged_products(centred, max(length // 8, 1) * 2)
     pairs = (covariance[:, ::2] + covariance[:, 1::2]) / covariance[:, :1]
     positive = np.minimum.accumulate(pairs, axis=1).clip(0.0)
     return np.asarray(chains * length / np.maximum(2 * positive.sum(axis=1) - 1, 0.5))
 
 
+@_in_batches
 def bulk_ess(draws: Floats) -> Floats:
     """Rank-normalised split-chain effective sample size (Vehtari et al. 2021)."""
-    return np.asarray(_library().ess(draws, chain_axis=0, draw_axis=1, method="bulk"))
+    if draws.shape[2] < 4:
+        return np.full(len(draws), np.nan)
+    scores = _normal_scores(_halves(draws))
+    _, chains, length = scores.shape
+    means, last = scores.mean(axis=2), max((length - 3) // 2, 0)
+    covariance = _lagged_products(scores - means[..., None], 2 * last + 2) / (chains * length)
+    within = covariance[:, :1] * length / (length - 1)
+    variance = covariance[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
+    correlation = 1 - (within - covariance) / variance
+    correlation[:, 0] = 1.0
+    # Geyer's sequence: sums of pairs, made to fall, as far as the first that is not positive.
+    pairs = correlation[:, ::2] + correlation[:, 1::2]
+    falling = np.minimum.accumulate(pairs, axis=1)[:, :last]
+    end = np.arange(len(pairs)), (falling > 0).sum(axis=1)
+    even = correlation[:, ::2][end]
+    time = 2 * falling.clip(0.0).sum(axis=1) - 1 + np.where(pairs[end] >= 0, even, even.clip(0.0))
+    return np.asarray(chains * length / np.maximum(time, 1 / np.log10(chains * length)))
 
 
-def _halves(draws: Floats) -> Floats:
-    half = draws.shape[1] // 2
-    return np.concatenate([draws[:, :half], draws[:, -half:]])
+def _plain_rhat(draws: Floats) -> Floats:
+    between, within = draws.mean(axis=2).var(axis=1, ddof=1), draws.var(axis=2, ddof=1).mean(axis=1)
+    return np.asarray(np.sqrt(1 - 1 / draws.shape[2] + between / within))
 
 
+@_in_batches
 def quick_rhat(draws: Floats) -> Floats:
     """A cheap forecast of `rhat`."""
-    halves = _halves(draws)
-    between, within = (
-        halves.mean(axis=1).var(axis=0, ddof=1),
-        halves.var(axis=1, ddof=1).mean(axis=0),
-    )
-    return np.asarray(np.sqrt(1 - 1 / halves.shape[1] + between / within))
+    return _plain_rhat(_halves(draws))
 
 
+@_in_batches
 def rhat(draws: Floats) -> Floats:
     """Rank-normalised split R-hat. A single chain is compared in quarters."""
-    if len(draws) == 1:
+    if draws.shape[1] == 1:
         draws = _halves(draws)
-    return np.asarray(_library().rhat(draws, chain_axis=0, draw_axis=1, method="rank"))
+    if draws.shape[2] < 4:
+        return np.full(len(draws), np.nan)
+    halves = _halves(draws)
+    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    return np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
 
 
-def where_varying(diagnostic: Callable[[Floats], Floats], draws: Floats) -> Floats:
+def where_varying(diagnostic: Summary, draws: Floats) -> Floats:
     """A constant has no ESS or R-hat, and gets NaN."""
     varies = np.ptp(draws, axis=(0, 1)) > 0
     result = np.full(draws.shape[2], np.nan)
     if varies.any():
         # A quantity that is constant within each chain divides by a variance of zero.
         with np.errstate(divide="ignore", invalid="ignore"):
-            result[varies] = diagnostic(draws[..., varies])
+            result[varies] = diagnostic(draws if varies.all() else draws[..., varies])
     return result
+
+
+@_in_batches
+def median_and_interval(draws: Floats) -> Floats:
+    """[quantity, 3]: the median, and the shortest interval that holds 95% of the draws."""
+    ordered = np.sort(draws.reshape(len(draws), -1), axis=1)
+    rows, count = np.arange(len(ordered)), ordered.shape[1]
+    span = int(0.95 * count)
+    low = (ordered[:, span:] - ordered[:, : count - span]).argmin(axis=1)
+    median = (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+    return np.column_stack([median, ordered[rows, low], ordered[rows, low + span]])
 
 
 def hpd(draws: Floats) -> Floats:
     """The shortest interval that holds 95% of the draws, as [quantity, 2]."""
-    return np.asarray(_library().hdi(draws.reshape(-1, draws.shape[2]), prob=0.95, axis=0))
+    return median_and_interval(draws)[:, 1:]

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 FORMAT_VERSION = 1
+_MOST_BYTES_COMPRESSED = 20e6  # draws hardly shrink, and so many take a second to try
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, list)}
 
 
@@ -28,7 +29,9 @@ def pack(values: Mapping[str, Any]) -> bytes:
     described = {name: _describe(value, arrays) for name, value in values.items()}
     header = json.dumps({"format_version": FORMAT_VERSION, "values": described})
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, header=np.array(header.encode()), **arrays)
+    is_large = sum(array.nbytes for array in arrays.values()) > _MOST_BYTES_COMPRESSED
+    save = np.savez if is_large else np.savez_compressed
+    save(buffer, header=np.array(header.encode()), **arrays)
     return buffer.getvalue()
 
 

@@ -21,8 +21,9 @@ from fbdinfer.report.files import check_destination, checked_formats, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.record import run_record
 from fbdinfer.report.through_time.rates import rates_table
+from fbdinfer.report.trace_files import trace_files
 from fbdinfer.report.tree_sample import tree_sample
-from fbdinfer.report.tsv import numbers_to_tsv, to_tsv
+from fbdinfer.report.tsv import to_tsv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,14 +143,12 @@ class Result:
     def _data_files(self) -> dict[str, bytes]:
         settings = replace(self._settings, threads=1)  # they change no byte of the results
         stored = pack({"dataset": self._dataset, "settings": settings, "samples": self._samples})
-        trace = tables.trace_table(self._samples)
         texts = {
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
             "parameters.tsv": to_tsv(self._parameters),
             "rates.tsv": to_tsv(self._rates),
-            "trace.log": numbers_to_tsv(trace),
-            **{f"trace_{k}.log": numbers_to_tsv(t) for k, t in tables.chain_traces(trace).items()},
+            **trace_files(tables.trace_table(self._samples)),
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
             "trees.nex": tree_sample(self._dataset, self._samples),
             "run.json": run_record(

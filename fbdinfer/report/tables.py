@@ -1,13 +1,11 @@
 """The samples as data frames."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer._samples import Floats, Samples
-from fbdinfer.mcmc.diagnostics import bulk_ess, hpd, rhat, where_varying
+from fbdinfer.mcmc.diagnostics import bulk_ess, median_and_interval, rhat, where_varying
 
 
 def summarise(draws: Floats, diagnostics: tuple[Floats, Floats] | None = None) -> dict[str, Floats]:
@@ -28,8 +26,7 @@ def median_and_hpd(draws: np.ndarray) -> Floats:
     """Rows of medians, lower and upper 95% HPD limits, from draws [chain, draw, quantity]."""
     if draws.shape[2] == 0:
         return np.empty((3, 0))
-    draws = draws.astype(np.float64, copy=False)
-    return np.vstack([np.median(draws, axis=(0, 1)), hpd(draws).T])
+    return median_and_interval(draws).T
 
 
 def outermost_tips(tree: Tree, nodes: np.ndarray) -> dict[str, list[str]]:
@@ -97,15 +94,3 @@ def trace_table(samples: Samples) -> pd.DataFrame:
         **{f"age_{node + 1}": samples.ages[..., node] for node in range(nodes)},
     }
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-
-
-def chain_traces(trace: pd.DataFrame) -> dict[int, pd.DataFrame]:
-    """Each chain's rows of `trace_table`, as BEAST would log them.
-
-    BEAST 2's LogAnalyser splits the header at any space, and takes a line with # for a comment.
-    """
-    safe = trace.drop(columns="chain").rename(columns=lambda name: re.sub(r'[\s#"]', "_", name))
-    return {
-        chain: rows.assign(state=rows["state"] - rows["state"].iloc[0])
-        for chain, rows in safe.groupby(trace["chain"])
-    }

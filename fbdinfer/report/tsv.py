@@ -15,10 +15,10 @@ def to_tsv(table: pd.DataFrame) -> str:
     return inert.to_csv(sep="\t", index=False, float_format="%.7g", lineterminator="\n")
 
 
-def numbers_to_tsv(table: pd.DataFrame) -> str:
+def number_lines(table: pd.DataFrame) -> list[str]:
     """For a long table of numbers alone, which pandas writes several times more slowly."""
     row = "\t".join(["%.10g"] * table.shape[1]) + "\n"
-    return to_tsv(table.head(0)) + "".join(row % tuple(each.tolist()) for each in table.to_numpy())
+    return [row % tuple(each.tolist()) for each in table.to_numpy()]
 
 
 def from_tsv(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:

@@ -8,7 +8,6 @@ dependencies:
   - mafft>=7.5
   - pip
   - pip:
-      - arviz-stats==0.8.0
       - biopython==1.88
       - charset-normalizer==3.5.3
       - cyclopts==5.8.1

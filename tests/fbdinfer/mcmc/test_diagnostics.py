@@ -23,3 +23,24 @@ def test_rhat_notices_a_drift(estimate, chains):
     draws = autoregressive(0.0, chains)
     draws[:, 10_000:, 1] += 0.5
     assert list(estimate(draws) > diagnostics.RHAT_LIMIT) == [False, True, False]
+
+
+@pytest.mark.parametrize("length", [4, 5, 9, 14, 301, 2000])
+@pytest.mark.parametrize("chains", [1, 4])
+def test_the_summaries_are_those_of_arviz(chains, length, monkeypatch):
+    from arviz_stats.base import array_stats as arviz
+
+    monkeypatch.setattr(diagnostics, "_BATCH", 3 * chains * length)
+    memories = -0.6, 0.0, 0.5, 0.99
+    draws = np.concatenate([autoregressive(m, chains)[:, :length] for m in memories], axis=2)
+    draws[..., ::3] = draws[..., ::3].round(1)  # ties, as refused moves leave
+    draws[0, :, 1] += 3.0
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    np.testing.assert_allclose(diagnostics.bulk_ess(draws), arviz.ess(draws, **axes, method="bulk"))
+    if chains > 1:
+        with np.errstate(divide="ignore"):
+            expected = arviz.rhat(draws, **axes, method="rank")
+            np.testing.assert_allclose(diagnostics.rhat(draws), expected)
+    pooled = draws.reshape(chains * length, -1)
+    expected = np.column_stack([np.median(pooled, axis=0), arviz.hdi(pooled, prob=0.95, axis=0)])
+    np.testing.assert_allclose(diagnostics.median_and_interval(draws), expected)
