@@ -22,6 +22,7 @@ PRIOR_ESS = 400  # enough to draw each node's prior beside its posterior
 # The prior has no data to narrow it, and often needs more iterations than the posterior, each of
 # them several times cheaper. It may take this many times the posterior's, and at least this many.
 _PRIOR_ITERATIONS_RATIO, _LEAST_PRIOR_ITERATIONS = 4, 4000
+_LEAST_PRIOR_SECONDS = 5.0
 
 
 def prepare(inputs: Inputs, options: Options, findings: Findings | None = None) -> Analysis:
@@ -41,7 +42,7 @@ def run(
 ) -> tuple[Result, Samples]:
     from fbdinfer.mcmc.run import sample
 
-    dataset, settings = analysis.dataset, analysis.settings
+    dataset, settings, began = analysis.dataset, analysis.settings, time.monotonic()
     samples = sample(
         dataset, settings, on_progress=on_progress, checkpoint=checkpoint, resume=resume
     )
@@ -53,7 +54,8 @@ def run(
         "inputs": analysis.checksums,
         "cpu_seconds": round(time.process_time() - cpu_start, 3),
     }
-    prior_samples = partial(_sample_prior, analysis, samples) if dataset.partitions else None
+    spent = time.monotonic() - began
+    prior_samples = partial(_sample_prior, analysis, samples, spent) if dataset.partitions else None
     return Result(dataset, settings, samples, provenance, prior_samples, analysis.notes), samples
 
 
@@ -63,20 +65,23 @@ def _recorded_options(analysis: Analysis) -> dict[str, Any]:
     return vars(analysis.options) | {name: getattr(analysis.settings, name) for name in settled}
 
 
-def _sample_prior(analysis: Analysis, posterior: Samples) -> Samples:
+def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) -> Samples:
     """A prior may have tails too heavy to converge, so its iterations are limited.
 
-    After a run that the user cut short, it gets no more than that run had.
+    After a run that the user cut short, it gets no more than that run had. Of `--max-time` it
+    gets what that run has not `spent`, or a few seconds.
     """
     from fbdinfer.mcmc.run import sample
 
     iterations = posterior.ages.shape[1] * posterior.thinning
     if posterior.converged:
         iterations = max(_PRIOR_ITERATIONS_RATIO * iterations, _LEAST_PRIOR_ITERATIONS)
+    limit = analysis.settings.max_time
     settings = replace(
         analysis.settings,
         clock="strict",  # without sequences, the ages do not depend on the clock
         ess=min(analysis.settings.ess, PRIOR_ESS),
         max_iterations=iterations,
+        max_time=limit and max(limit - spent, min(limit, _LEAST_PRIOR_SECONDS)),
     )
     return sample(replace(analysis.dataset, partitions=()), settings)

@@ -18,6 +18,8 @@ class Progress:
     least_ess: float = float("nan")
     greatest_rhat: float = float("nan")
     seconds_left: float | None = None
+    may_take_longer: bool = False  # whether `seconds_left` is only a lower bound
+    activity: str = ""  # how far the fit or the warm-up has got
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from fbdinfer._samples import Progress
 
-LOG_INTERVAL = 30.0  # seconds
+LOG_INTERVAL = 20.0  # seconds
 
 _PHASES = {
     "compiling": "Compiling the sampler. Only the first run does this, in a minute or so.",
@@ -42,7 +42,8 @@ def _status(progress: Progress, ess: int) -> str:
     if math.isfinite(progress.greatest_rhat):
         parts.append(f"R-hat {progress.greatest_rhat:.3f}")
     if progress.seconds_left is not None and math.isfinite(progress.seconds_left):
-        parts.append(f"about {duration(progress.seconds_left)} left")
+        hedge = "at least" if progress.may_take_longer else "about"
+        parts.append(f"{hedge} {duration(progress.seconds_left)} left")
     return ", ".join(parts)
 
 
@@ -51,13 +52,22 @@ class _Log:
         self._ess = ess
         self._last_shown: tuple[str, bool] | None = None
         self._next_time = 0.0
+        self._compile_announced = False
 
     def __call__(self, progress: Progress) -> None:
         status = _status(progress, self._ess)
         stage = progress.phase, bool(status)
-        if stage != self._last_shown or (status and time.monotonic() >= self._next_time):
-            print(_PHASES[progress.phase] + (status and f": {status}"), file=sys.stderr, flush=True)
-            self._last_shown, self._next_time = stage, time.monotonic() + LOG_INTERVAL
+        if progress.phase == "compiling":
+            if not self._compile_announced:
+                print(_PHASES["compiling"], file=sys.stderr, flush=True)
+            self._compile_announced = True
+            return
+        if stage == self._last_shown:
+            status = status or progress.activity
+            if not status or time.monotonic() < self._next_time:
+                return
+        print(_PHASES[progress.phase] + (status and f": {status}"), file=sys.stderr, flush=True)
+        self._last_shown, self._next_time = stage, time.monotonic() + LOG_INTERVAL
 
 
 @contextmanager
@@ -84,7 +94,9 @@ def _bar(ess: int) -> Iterator[Callable[[Progress], None]]:
             if not compile_announced:
                 bar.console.print(description)
             compile_announced, description = True, "Compiling"
-        bar.update(task, description=description, status=_status(progress, ess))
+        bar.update(
+            task, description=description, status=_status(progress, ess) or progress.activity
+        )
         if math.isfinite(progress.least_ess):
             # Short of full, since R-hat may keep a run going after it has its ESS.
             bar.update(task, total=ess, completed=min(progress.least_ess, 0.98 * ess))

@@ -16,11 +16,12 @@ from fbdinfer._samples import Progress, Samples, Stop
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import checkpoint as checkpoints
 from fbdinfer.mcmc.draws import Mapper
-from fbdinfer.mcmc.stages import FEWEST_DRAWS, SAMPLE, ChainSet
+from fbdinfer.mcmc.stages import APPROACH, FEWEST_DRAWS, SAMPLE, ChainSet
 from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
 from fbdinfer.model.build import ModelBuilder
 
 _SLICE_SECONDS, _ESTIMATE_SECONDS = 0.25, 2.0
+_TRUSTED_ESS = 50  # an estimate below this is mostly too high
 _CHECKPOINT_SECONDS, _CHECKPOINT_COST = 5.0, 0.02
 
 
@@ -30,7 +31,10 @@ class _StoppedError(Exception):
 
 
 class _Watch:
-    """Knows when to stop. A first Ctrl-C asks for that; a second one acts as usual."""
+    """Knows when to stop. A first Ctrl-C asks for that; a second one acts as usual.
+
+    So does the first during compilation, which cannot be asked to stop and has no draws to lose.
+    """
 
     def __init__(self, max_time: float | None, compilation: Compilation) -> None:
         self.started, self._compilation = time.monotonic(), compilation
@@ -56,6 +60,8 @@ class _Watch:
         def note(*_: object) -> None:
             self._interrupted = True
             signal.signal(signal.SIGINT, previous)
+            if self._compilation.under_way:
+                raise KeyboardInterrupt
 
         previous = signal.signal(signal.SIGINT, note) or signal.SIG_DFL
         try:
@@ -82,13 +88,36 @@ class _Saver:
             self.save(chains)
 
 
+def _fit_poll(watch: _Watch, report: Callable[[Progress], None]) -> Callable[[str], None]:
+    """For the fits to call at every likelihood, the later ones in warm-up too."""
+    last_report = time.monotonic()
+
+    def poll(activity: str) -> None:
+        nonlocal last_report
+        watch.check()
+        if activity and time.monotonic() > last_report + _SLICE_SECONDS:
+            report(Progress("fitting", activity=activity))
+            last_report = time.monotonic()
+
+    return poll
+
+
 def _progress(chains: ChainSet, pace: float, watch: _Watch) -> Progress:
+    position, rule = chains.current.position, chains.stopping_rule
     if chains.stage != SAMPLE:
-        return Progress("warm-up")
-    position, rule = chains.sampled.position, chains.stopping_rule
-    left = max(rule.iterations_needed, position.goal) - position.iteration
-    seconds = min(left / pace, watch.seconds_left)
-    return Progress("sampling", rule.least_ess, rule.greatest_rhat, seconds)
+        doing = "nearing the posterior" if chains.stage == APPROACH else "tuning"
+        again = " after a new fit" if chains.refits else ""
+        return Progress(
+            "warm-up", activity=f"{doing}{again}, {position.iteration} of {position.goal}"
+        )
+    if math.isnan(rule.least_ess):
+        return Progress("sampling")
+    seconds = (max(rule.iterations_needed, position.goal) - position.iteration) / pace
+    # Once the ESS is there, nothing says how long R-hat will take.
+    is_forecast = _TRUSTED_ESS <= rule.least_ess < chains.settings.ess
+    is_open = not is_forecast and seconds < watch.seconds_left
+    seconds = min(seconds, watch.seconds_left)
+    return Progress("sampling", rule.least_ess, rule.greatest_rhat, seconds, is_open)
 
 
 def _drive(
@@ -109,8 +138,7 @@ def _drive(
             continue
         last = min(position.goal, cap) if is_sampling else position.goal
         if position.iteration >= last:
-            enough = len(table) >= FEWEST_DRAWS
-            return "converged" if enough and chains.stopping_rule.is_met() else "max_iterations"
+            return "max_iterations"
         watch.check()
         if not chains.is_tuned:
             report(Progress("fitting"))
@@ -125,6 +153,11 @@ def _drive(
             chains.stopping_rule.estimate_ess()  # for the display alone
             estimate_due = began + max(_ESTIMATE_SECONDS, 0.2 * (began - watch.started))
         report(_progress(chains, pace, watch))
+
+
+def _has_converged_anyway(chains: ChainSet) -> bool:
+    """A run may be stopped between two looks at the rule, when it meets the rule already."""
+    return len(chains.sampled) >= FEWEST_DRAWS and chains.stopping_rule.is_met(last_look=True)
 
 
 def sample(
@@ -146,7 +179,7 @@ def sample(
         watch, saver = _Watch(settings.max_time, compilation), _Saver(checkpoint, dataset, settings)
         with watch.catching_interrupts(), ThreadPoolExecutor(threads) as pool:
             mapper: Mapper = pool.map if threads > 1 else map
-            sequences = sequences_by_clock(dataset, settings, watch.check)
+            sequences = sequences_by_clock(dataset, settings, _fit_poll(watch, report))
             stored = checkpoint if resume else None
             chains = checkpoints.load(stored, builder, sequences) if stored else None
             try:
@@ -160,6 +193,8 @@ def sample(
             except _StoppedError as stopped:
                 stop = stopped.reason
             saver.save(chains)
+            if stop != "converged" and chains and _has_converged_anyway(chains):
+                stop = "converged"
             chains = chains or ChainSet(builder, sequences)
             samples = chains.samples(stop, mapper)
     return replace(samples, age_diagnostics=chains.stopping_rule.age_diagnostics)

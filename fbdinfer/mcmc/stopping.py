@@ -26,7 +26,7 @@ class StoppingRule:
         self._table, self._wanted_ess = table, wanted_ess
         self.least_ess = self.greatest_rhat = math.nan
         self.iterations_needed = 0.0  # a forecast
-        self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, once converged
+        self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, at the end
 
     def _ages(self) -> tuple[Floats, list[int]]:
         return self._table.chains[0].model.free_node_ages(self._table.after(DISCARDED))
@@ -38,27 +38,29 @@ class StoppingRule:
         shortfall = 1.1 * self._wanted_ess / max(self.least_ess, 1.0)
         self.iterations_needed = self._table.position.iteration * shortfall
 
-    def is_met(self) -> bool:
-        """The cheap forecasts go first."""
+    def _may_be_met(self, ages: Floats) -> bool:
+        """By the cheap forecasts, for the ages that are not given."""
         self.estimate_ess()
-        if self.least_ess < 0.95 * self._wanted_ess:
+        if self.least_ess < 0.95 * self._wanted_ess or np.any(np.ptp(ages, axis=(0, 1)) == 0):
             return False
+        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages)).max(initial=1.0))
+        return self.greatest_rhat <= diagnostics.RHAT_LIMIT
+
+    def is_met(self, *, last_look: bool = False) -> bool:
+        """The forecasts go first, but the last look goes by the figures that are reported."""
         ages, free = self._ages()
-        if np.any(np.ptp(ages[..., free], axis=(0, 1)) == 0):
-            return False
-        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages[..., free])).max(initial=1.0))
-        if self.greatest_rhat > diagnostics.RHAT_LIMIT:
+        if not (last_look or self._may_be_met(ages[..., free])):
             return False
         rhat = diagnostics.where_varying(diagnostics.rhat, ages)
         self.greatest_rhat = float(rhat[free].max(initial=1.0))
-        if not self.greatest_rhat <= diagnostics.RHAT_LIMIT:
+        if not (last_look or self.greatest_rhat <= diagnostics.RHAT_LIMIT):
             return False
         ess = diagnostics.where_varying(diagnostics.bulk_ess, ages)
         self.least_ess = float(ess[free].min(initial=math.inf))
-        if not self.least_ess >= self._wanted_ess:
-            return False
-        self.age_diagnostics = ess, rhat
-        return True
+        is_met = self.least_ess >= self._wanted_ess and self.greatest_rhat <= diagnostics.RHAT_LIMIT
+        if is_met or last_look:
+            self.age_diagnostics = ess, rhat
+        return is_met
 
     def set_next_goal(self) -> None:
         position, chains = self._table.position, len(self._table.chains)

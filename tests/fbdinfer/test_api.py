@@ -117,3 +117,17 @@ def test_a_log_gets_a_line_for_each_phase_and_not_for_each_update(capsys):
     compiling, *rest = capsys.readouterr().err.splitlines()
     assert compiling.startswith("Compiling the sampler")
     assert rest == ["Warming up", "Sampling: least ESS 123 of 400, R-hat 1.023, about 10 min left"]
+
+
+def test_a_long_phase_gets_further_lines_in_a_log(capsys, monkeypatch):
+    monkeypatch.setattr("fbdinfer.cli.progress.LOG_INTERVAL", 0.0)
+    with progress_display(400, shown=True) as show:
+        for done in (1, 2):
+            show(Progress("compiling"))
+            show(Progress("warm-up", activity=f"tuning, {done} of 60"))
+        show(Progress("sampling", 12.0, seconds_left=600, may_take_longer=True))
+    assert capsys.readouterr().err.splitlines()[1:] == [
+        "Warming up",
+        "Warming up: tuning, 2 of 60",
+        "Sampling: least ESS 12 of 400, at least 10 min left",
+    ]

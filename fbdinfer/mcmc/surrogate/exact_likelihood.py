@@ -5,7 +5,9 @@ the lengths and their own rates, partitions are independent. So one evaluation s
 difference in one coordinate of every partition.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import count as counter
 
 import numpy as np
 
@@ -14,8 +16,10 @@ from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
 from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.sequences.parsimony import parsimony_changes
+from fbdinfer.model.sequences.patterns import sites_across_branches
 
 _MODE_ITERATIONS = 200
+_LEAST_SHARE_OF_SITES = 0.02  # a branch with less data is held by the clock instead
 _SQRT_LENGTH_BOUNDS = 1e-5, 2.0  # saturated sequences would draw the lengths out for ever
 
 
@@ -57,7 +61,9 @@ class ExactLikelihood:
         self.alignment, self.sites = alignment, alignment.site_count
         self.coordinate = branch_coordinates(alignment.tree)
         self.size = len(self.coordinate) - 2
-        self.poll: Callable[[], None] = lambda: None  # may raise, to abandon a long fit
+        # Is told what a fit is doing, and may raise to abandon it.
+        self.poll: Callable[[str], None] = lambda activity: None
+        self._activity = ""
         sizes = np.diff(alignment.starts)
         self.width = int(sizes.max())
         self.is_used = np.arange(self.width) < sizes[:, None]
@@ -75,6 +81,21 @@ class ExactLikelihood:
             values=np.zeros(count),
             slopes=np.zeros(count * len(self.coordinate)),
         )
+
+    def counting(self, what: str, items: Sequence[int]) -> Iterator[int]:
+        """The items of a long loop, so that `poll` hears how far it has got."""
+        for done, item in enumerate(items, 1):
+            self._activity = f"{what}, {done:,} of {len(items):,}"
+            yield item
+        self._activity = ""
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The standard error of each length's square root, were substitutions counted exactly."""
+        tree, sites = self.alignment.tree, np.empty(self.size)
+        by_branch = np.sum([sites_across_branches(tree, p) for p in self.alignment.partitions], 0)
+        sites[self.coordinate[1:]] = by_branch[1:]
+        return 0.5 / np.sqrt(np.maximum(sites, max(_LEAST_SHARE_OF_SITES * self.sites, 1.0)))
 
     def lengths(self, sqrt_lengths: Floats) -> Floats:
         """The root's two branches get half each."""
@@ -100,7 +121,7 @@ class ExactLikelihood:
         return range(self.width + (len(self.is_used) > 1))
 
     def partition_values(self, sqrt_lengths: Floats, table: Floats, slopes: bool = False) -> Floats:
-        self.poll()
+        self.poll(self._activity)
         at = self._at
         at.lengths[1:] = self.lengths(sqrt_lengths)[1:]
         at.coordinates[:], at.rates[:] = table[:, :-1][self.is_used], np.exp(table[:, -1])
@@ -142,7 +163,7 @@ class ExactLikelihood:
         substitution = alignment.rough_coordinates()
         log_rates = np.log((changes.sum(axis=1) + 1) / alignment.site_fractions)
         substitution[alignment.starts[-1] :] = log_rates[:-1] - log_rates[-1:]
-        return np.sqrt(counts / max(self.sites, 1.0)), substitution
+        return 2 * self.deviations * np.sqrt(counts), substitution
 
     def mode(self) -> tuple[Floats, Floats]:
         from scipy.optimize import minimize
@@ -151,12 +172,15 @@ class ExactLikelihood:
         changes_per_partition = self.sites * np.sum(sqrt_lengths**2) / len(self.is_used)
         units = np.concatenate(
             [
-                np.full(self.size, 0.5 / np.sqrt(self.sites)),
+                self.deviations,
                 np.full(len(substitution), min(3 / np.sqrt(changes_per_partition), 1.0)),
             ]
         )
 
+        steps = counter(1)
+
         def objective(scaled: Floats) -> tuple[float, Floats]:
+            self._activity = f"best values, step {next(steps)}"
             point = np.split(scaled * units, [self.size])
             slopes = [self.substitution_slopes(*point), self.slopes(*point)]
             return -self.value(*point), -np.concatenate(slopes[::-1]) * units

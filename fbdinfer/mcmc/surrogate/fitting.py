@@ -37,24 +37,20 @@ def _block_width(size: int) -> int:
     return -(-size // WIDTH) * WIDTH if size <= _LARGEST_DENSE else _BLOCK_WIDTH
 
 
-def _deviation(exact: ExactLikelihood) -> float:
-    """The standard error of a length's square root, were substitutions counted exactly."""
-    return 0.5 / np.sqrt(max(exact.sites, 1.0))
-
-
 def _is_short(exact: ExactLikelihood, sqrt_lengths: Floats) -> NDArray[np.bool_]:
     """Whether a branch expects fewer than four substitutions."""
-    return sqrt_lengths < 4 * _deviation(exact)
+    return sqrt_lengths < 4 * exact.deviations
 
 
 def _short_branch_moments(
     exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats
 ) -> tuple[Floats, Floats]:
     """Where the mass lies along each branch whose best length is near 0, and how widely."""
-    unit = _deviation(exact)
-    means, deviations = np.zeros(exact.size), np.full(exact.size, unit)
-    grid = unit * np.arange(0.5, 9.0)
-    for short in np.flatnonzero(_is_short(exact, sqrt_lengths)):
+    means, deviations = np.zeros(exact.size), exact.deviations.copy()
+    branches = np.flatnonzero(_is_short(exact, sqrt_lengths)).tolist()
+    for short in exact.counting("short branches", branches):
+        unit = exact.deviations[short]
+        grid = unit * np.arange(0.5, 9.0)
         moved, logs = sqrt_lengths.copy(), np.zeros(len(grid))
         for index, value in enumerate(grid):
             moved[short] = value
@@ -84,7 +80,7 @@ def _length_derivatives(
     slopes = exact.slopes(sqrt_lengths, substitution)
     signed = steps * np.random.default_rng(0).choice([-1.0, 1.0], size)
     columns, bends = np.zeros((size, width)), np.zeros(size)
-    for column in range(min(width, size)):
+    for column in exact.counting("curvature", range(min(width, size))):
         shift = np.zeros(size)
         shift[column::width] = signed[column::width]
         up, down = (exact.slopes(sqrt_lengths + s, substitution) for s in (shift, -shift))
@@ -178,8 +174,8 @@ def rough_surrogate(exact: ExactLikelihood) -> Surrogate:
     """Independent Poisson counts at their parsimony values; it needs no likelihood."""
     sqrt_lengths, substitution = exact.rough_point()
     size, width = exact.size, _block_width(exact.size)
-    precision = _deviation(exact) ** -2
-    blocks = [precision * np.eye(min(width, size - start)) for start in range(0, size, width)]
+    precision = exact.deviations**-2
+    blocks = [np.diag(precision[start : start + width]) for start in range(0, size, width)]
     flat = np.zeros(size)
     expansion = _Expansion(flat, blocks, flat, rough_derivatives(exact))
     return _assemble(exact, sqrt_lengths, substitution, expansion)

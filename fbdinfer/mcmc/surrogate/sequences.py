@@ -16,6 +16,8 @@ from fbdinfer.model.sequences.names import SubstitutionModel, choose_models
 
 _TILT_DRAWS = 24
 
+Poll = Callable[[str], None]
+
 # A study dates one alignment many times, and the fit at the mode depends on nothing else.
 _last_fit: dict[tuple[str, tuple[SubstitutionModel, ...]], Surrogate] = {}
 
@@ -30,9 +32,9 @@ def sequence_digest(tree: Tree, partitions: Sequence[Partition]) -> str:
 
 
 class Sequences:
-    """`poll` is called often during a fit, and may raise to abandon it."""
+    """`poll` is told often what a fit is doing, and may raise to abandon it."""
 
-    def __init__(self, alignment: Alignment, poll: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, alignment: Alignment, poll: Poll = lambda activity: None) -> None:
         self.exact = ExactLikelihood(alignment)
         self.exact.poll = poll
         self._surrogate: Surrogate | None = None
@@ -44,6 +46,10 @@ class Sequences:
         if self._surrogate is None:
             self._surrogate = rough_surrogate(self.exact)
         return self._surrogate
+
+    @surrogate.setter
+    def surrogate(self, surrogate: Surrogate) -> None:
+        self._surrogate = surrogate
 
     @property
     def rough_lengths(self) -> Floats:
@@ -72,7 +78,7 @@ class Sequences:
     def refit_if_far(self, lengths: Floats, substitution: Floats) -> bool:
         """Fit again at the mean of these draws, if that is a standard error from the centre."""
         sqrt_lengths = np.sqrt(self._unrooted(lengths.mean(axis=0)))
-        if 4 * self.exact.sites * np.mean((sqrt_lengths - self.surrogate.centre) ** 2) < 1.0:
+        if np.mean(((sqrt_lengths - self.surrogate.centre) / self.exact.deviations) ** 2) < 1.0:
             return False
         self._surrogate = fit_surrogate(self.exact, sqrt_lengths, substitution.mean(axis=0))
         return True
@@ -82,7 +88,7 @@ class Sequences:
 
 
 def sequences_by_clock(
-    dataset: Dataset, settings: Settings, poll: Callable[[], None] = lambda: None
+    dataset: Dataset, settings: Settings, poll: Poll = lambda activity: None
 ) -> dict[str, Sequences]:
     """By the clocks' labels, which are empty or in square brackets."""
     tree, partitions = dataset.tree, dataset.partitions

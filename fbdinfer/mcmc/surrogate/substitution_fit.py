@@ -51,7 +51,7 @@ def substitution_derivatives(
     here = exact.partition_values(sqrt_lengths, table)[:, None]
     ups, downs = np.tile(here, (2, 1, table.shape[1]))
     cross = np.zeros((*table.shape, exact.size))
-    for column in exact.free_columns:
+    for column in exact.counting("substitution model", exact.free_columns):
         for values, sign in ((ups, 1), (downs, -1)):
             shifted = table + sign * shifts[column]
             cross[:, column] -= sign * exact.partition_slopes(sqrt_lengths, shifted) / (2 * _STEP)

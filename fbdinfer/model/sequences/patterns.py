@@ -58,6 +58,17 @@ def compress(tree: Tree, partition: Partition) -> Patterns:
     )
 
 
+def sites_across_branches(tree: Tree, partition: Partition) -> Floats:
+    """For each branch, the number of sites that have data on both of its sides."""
+    unknown = (1 << (4 if partition.alphabet == "DNA" else 20)) - 1
+    has_data = partition.patterns != unknown
+    gapped = ~has_data.all(axis=0)
+    before = np.pad(has_data[:, gapped].cumsum(axis=0, dtype=np.int16), ((1, 0), (0, 0)))
+    below = before[tree.tip_ranges[:, 1]] - before[tree.tip_ranges[:, 0]]
+    lacking = (below == 0) | (below == before[-1])
+    return partition.weights.sum() - np.einsum("bp,p->b", lacking, partition.weights[gapped])
+
+
 def allowed_states(codes: Ints, state_count: int) -> Floats:
     """[code, state]: 1 where the code allows the state, and else 0."""
     return (codes[:, None] >> np.arange(state_count) & 1).astype(float)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._settings import Settings
-from fbdinfer.mcmc import diagnostics, run
+from fbdinfer.mcmc import diagnostics, run, stages
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences
 from tests.fbdinfer.datasets import small_dataset
@@ -67,3 +67,30 @@ def test_limits_stop_a_run_and_mark_it():
     capped = sample(DATASET, replace(SETTINGS, max_iterations=10))
     assert (capped.stop, capped.ages.shape[1]) == ("max_iterations", 10)
     assert sample(DATASET, replace(SETTINGS, max_time=1e-9)).stop == "max_time"
+
+
+def test_a_run_that_meets_the_rule_when_it_is_stopped_has_converged(monkeypatch):
+    monkeypatch.setattr(stages, "first_goal", lambda chains: 10**6)  # so that it never looks
+    monkeypatch.setattr(run, "_ESTIMATE_SECONDS", 0.0)
+
+    def stop_at(ess):
+        def on_progress(progress):
+            if progress.least_ess > ess:
+                signal.raise_signal(signal.SIGINT)
+
+        return sample(DATASET, replace(SETTINGS, ess=1000), on_progress=on_progress)
+
+    assert stop_at(0).stop == "interrupted"
+    assert stop_at(2000).stop == "converged"
+
+
+def test_every_phase_says_how_far_it_has_got_and_no_time_is_forecast_without_an_ess(monkeypatch):
+    monkeypatch.setattr(run, "_SLICE_SECONDS", 0.0)
+    monkeypatch.setattr(run, "_ESTIMATE_SECONDS", 1e9)
+    sequences._last_fit.clear()
+    seen = []
+    sample(DATASET, replace(SETTINGS, max_iterations=30), on_progress=seen.append)
+    shown = {(progress.phase, progress.activity) for progress in seen}
+    assert {("fitting", "best values, step 2"), ("fitting", "curvature, 3 of 7")} <= shown
+    assert {("warm-up", "nearing the posterior, 5 of 40"), ("warm-up", "tuning, 60 of 60")} <= shown
+    assert {progress.seconds_left for progress in seen if progress.phase == "sampling"} == {None}
