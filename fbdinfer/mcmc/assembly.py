@@ -8,10 +8,11 @@ import numpy as np
 from fbdinfer._jit.snapshot import snapshot_of
 from fbdinfer._jit.struct import changing_leaves
 from fbdinfer.mcmc.acceptance import Acceptance
-from fbdinfer.mcmc.chain import BoundMove, Chain, CompiledChain, Schedule
+from fbdinfer.mcmc.chain import BoundMove, BoundStep, Chain, CompiledChain, Schedule
 from fbdinfer.mcmc.iteration import advance
 from fbdinfer.mcmc.schedule import OwnedMove, build_schedule, first_tuning
 from fbdinfer.mcmc.surrogate.component import build_term
+from fbdinfer.mcmc.surrogate.local_excursions import local_excursions_of
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.model.build import ClockData, Model, ModelBuilder
 from fbdinfer.model.component import Component
@@ -37,7 +38,7 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
 
     schedule, moves = build_schedule(
         _components(models[0], acceptances[0]),
-        tree.internal_count,
+        tree.parents[: tree.internal_count].astype(np.int32),
         pruned_vectors=sum(each.exact.pruned_vectors for each in sequences.values()),
         partitions=len(builder.dataset.partitions),
     )
@@ -78,6 +79,9 @@ def _chain(
         log_densities=log_densities,
         draw=snapshot_of(columns.values()),
     )
+    if schedule.parts:
+        step = BoundStep(take=local_excursions_of(compiled).visit_parts)
+        compiled.local_excursions = (step,)
     terms = dict(zip(model.clocks, acceptance.terms, strict=False))
     names = [f"{name}.{move.name}" for name, move in moves]
     return Chain(compiled, model, terms, components, names, columns)

@@ -19,6 +19,13 @@ class Cycle(Struct):
     entries: Ints
 
 
+class TreePart(Struct):
+    nodes: Ints
+    changing_lengths: Cycle
+    keeping_likelihood: Cycle
+    both: Cycle
+
+
 class Schedule(Struct):
     """Each entry is a move and what it acts on. Shared by the chains."""
 
@@ -27,8 +34,12 @@ class Schedule(Struct):
     changing_lengths: Cycle
     keeping_likelihood: Cycle
     changing_substitution: Cycle
+    # A large tree has the first two cycles again: within each part, and what reaches beyond one.
+    parts: tuple[TreePart, ...]
+    across_parts: TreePart
+    part_sweeps: float  # in an excursion of full length within a part
     excursion_steps: int  # in an excursion of full length
-    free_steps: int  # of the moves that keep the likelihood, in an iteration
+    free_sweeps: float  # of the moves that keep the likelihood, in an iteration
     substitution_share: float  # of the iterations, that have moves on the substitution model
 
 
@@ -41,6 +52,9 @@ class Tuning(Struct):
     tries: Floats
     acceptances: Floats
     excursion_length: float
+    by_parts: bool = False  # whether the tree's parts have excursions of their own
+    part_shares: Floats  # of the full length, for each part's excursions
+    part_visits: Floats  # how often an iteration goes to each part, on average
     excursions: int = 0
     accepted_excursions: int = 0
 
@@ -49,9 +63,14 @@ class BoundMove(Struct):
     attempt: Callable[[int, float], bool]  # given a target and a step size
 
 
+class BoundStep(Struct):
+    take: Callable[[], None]
+
+
 class CompiledChain(Struct):
     components: tuple[Component, ...]
     moves: tuple[BoundMove, ...]
+    local_excursions: tuple[BoundStep, ...] = ()  # one on a large tree; a small one compiles none
     schedule: Schedule
     tuning: Tuning
     random: Random

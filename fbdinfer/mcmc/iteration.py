@@ -2,36 +2,50 @@
 
 from fbdinfer._jit import jit
 from fbdinfer.mcmc.acceptance import BY_LIKELIHOOD, BY_PRIOR, LENGTHS_MUST_STAY
-from fbdinfer.mcmc.chain import CompiledChain
+from fbdinfer.mcmc.chain import CompiledChain, Cycle
 from fbdinfer.mcmc.surrogate.excursion import excursion
 from fbdinfer.mcmc.walk import adapted, walk
 from fbdinfer.model.random import uniform
 
 _EXCURSION_ACCEPTANCE = 0.3
+_SUBSTITUTION_TUNING = 60  # iterations of a stage of warm-up that all move the substitution model
 _EXACT_SHARE = 0.125  # of the iterations, that have a move on a length under the exact likelihood
+
+
+@jit
+def _make_excursion(chain: CompiledChain, cycle: Cycle) -> None:
+    schedule, tuning = chain.schedule, chain.tuning
+    full_length = schedule.excursion_steps * cycle.size // schedule.changing_lengths.size
+    accepted = excursion(chain, cycle, min(int(tuning.excursion_length), full_length))
+    if tuning.adapting and tuning.corrected:
+        goal, tries = _EXCURSION_ACCEPTANCE, float(tuning.excursions)
+        length = adapted(tuning.excursion_length, accepted, goal, tries)
+        tuning.excursion_length = min(max(length, 1.0), 2.0 * full_length)
+    tuning.excursions += 1
+    tuning.accepted_excursions += int(accepted)
 
 
 @jit
 def iterate(chain: CompiledChain) -> None:
     schedule, tuning = chain.schedule, chain.tuning
-    full_length = schedule.excursion_steps
+    changing, free = schedule.changing_lengths, schedule.keeping_likelihood
+    if tuning.by_parts and tuning.corrected:
+        for step in chain.local_excursions:
+            step.take()
+        across = schedule.across_parts
+        changing, free = across.changing_lengths, across.keeping_likelihood
     if len(chain.acceptance.terms) == 0:
-        walk(chain, schedule.changing_lengths, full_length, BY_PRIOR)
+        walk(chain, changing, schedule.excursion_steps, BY_PRIOR)
     else:
-        accepted = excursion(chain, min(int(tuning.excursion_length), full_length))
-        if tuning.adapting and tuning.corrected:
-            goal, tries = _EXCURSION_ACCEPTANCE, float(tuning.excursions)
-            length = adapted(tuning.excursion_length, accepted, goal, tries)
-            tuning.excursion_length = min(max(length, 1.0), 2.0 * full_length)
-        tuning.excursions += 1
-        tuning.accepted_excursions += int(accepted)
+        _make_excursion(chain, changing)
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.changing_lengths, 1, BY_LIKELIHOOD)
         share, cycle = schedule.substitution_share, schedule.changing_substitution
-        if tuning.adapting or share == 1.0 or uniform(chain.random) < share:
+        is_early = tuning.adapting and tuning.excursions <= _SUBSTITUTION_TUNING
+        if is_early or share == 1.0 or uniform(chain.random) < share:
             walk(chain, cycle, cycle.size, LENGTHS_MUST_STAY)
     # These stay outside the excursion, so that its refusal does not undo them.
-    walk(chain, schedule.keeping_likelihood, schedule.free_steps, LENGTHS_MUST_STAY)
+    walk(chain, free, int(schedule.free_sweeps * free.size), LENGTHS_MUST_STAY)
     for component in chain.components:
         component.finish_iteration()
 

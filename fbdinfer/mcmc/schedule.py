@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbdinfer.mcmc.chain import Cycle, Schedule, Tuning
+from fbdinfer._jit.struct import Ints
+from fbdinfer.mcmc import tree_parts
+from fbdinfer.mcmc.chain import Cycle, Schedule, TreePart, Tuning
 from fbdinfer.model.component import ONCE_PER_SWEEP, THROUGHOUT_SWEEP, Component, Effect, Move
 
-_NODES_PER_GLOBAL_ROUND = 64
+_NODES_PER_GLOBAL_ROUND, _MOST_GLOBAL_ROUNDS = 64, 6
 _PRUNED_PER_STEP = 24  # the likelihood prunes about this many vectors in the time of one move
+_PRUNED_PER_PART_STEP = 15  # so that a part's moves take about as long as its likelihood
 _SUBSTITUTION_SHARE = 0.2
 
 
@@ -19,47 +22,70 @@ class OwnedMove(NamedTuple):
     move: Move
 
 
+def _cycle_of(entries: np.ndarray) -> Cycle:
+    return Cycle(size=len(entries), entries=entries.astype(np.int32))
+
+
 def build_schedule(
-    components: Mapping[str, Component], nodes: int, pruned_vectors: int, partitions: int
+    components: Mapping[str, Component], parents: Ints, pruned_vectors: int, partitions: int
 ) -> tuple[Schedule, list[OwnedMove]]:
-    """For a tree of so many internal nodes, with the list of moves that its entries point into.
+    """Given the internal nodes' parents; with the list of moves that its entries point into.
 
     A part of a sweep moves nodes that are neighbours. Moves that belong to no node recur.
     """
     numbers: dict[OwnedMove, int] = {}
-    by_node = defaultdict(list)
+    by_node, nodes = defaultdict(list), len(parents)
+    part_of = tree_parts.part_of_each_node(parents) if pruned_vectors else np.full(nodes, -1)
     for name, component in components.items():
-        for move, target, node in component.proposals():
+        for move, target, node, reach in component.proposals():
             if not isinstance(move, Move):
                 raise TypeError(f"{name} proposes {move!r}, which is not declared with @move")
-            by_node[node].append((numbers.setdefault(OwnedMove(name, move), len(numbers)), target))
+            number = numbers.setdefault(OwnedMove(name, move), len(numbers))
+            by_node[node].append((number, target, node if reach <= tree_parts.PART_SIZE else -1))
     entries = by_node.pop(ONCE_PER_SWEEP, [])
     recurring = by_node.pop(THROUGHOUT_SWEEP, [])
+    # Each of these costs as much as a pass over the tree, so their number must not grow with it.
+    spacing = max(_NODES_PER_GLOBAL_ROUND, -(-nodes // _MOST_GLOBAL_ROUNDS))
     for node in range(nodes):
-        entries += recurring if node % _NODES_PER_GLOBAL_ROUND == 0 else []
+        entries += recurring if node % spacing == 0 else []
         entries += by_node.pop(node, [])
     if by_node:
         raise ValueError(f"a move is proposed near node {min(by_node)}, which is not internal")
-    moves, targets = np.array(entries, dtype=np.int32).T
+    moves, targets, near = np.array(entries, dtype=np.int32).T
 
     def cycle(effect: Effect) -> Cycle:
         has_effect = np.array([owned.move.effect is effect for owned in numbers])
-        chosen = np.flatnonzero(has_effect[moves]).astype(np.int32)
-        return Cycle(size=len(chosen), entries=chosen)
+        return _cycle_of(np.flatnonzero(has_effect[moves]))
 
     changing, keeping = cycle(Effect.CHANGES_LENGTHS), cycle(Effect.KEEPS_LIKELIHOOD)
     likelihood_cost = pruned_vectors / (_PRUNED_PER_STEP * (1 + nodes / 100))
     sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), 2, 6))
+    places = np.where(near >= 0, part_of[near], -1)
+
+    def tree_part(part: int) -> TreePart:
+        changed, kept = (each.entries[places[each.entries] == part] for each in (changing, keeping))
+        return TreePart(
+            nodes=np.flatnonzero(part_of == part).astype(np.int32),
+            changing_lengths=_cycle_of(changed),
+            keeping_likelihood=_cycle_of(kept),
+            both=_cycle_of(np.union1d(changed, kept)),
+        )
+
+    across_parts, *parts = map(tree_part, range(-1, part_of.max() + 1))
     schedule = Schedule(
+        parts=tuple(parts),
+        across_parts=across_parts,
+        part_sweeps=float(np.clip(pruned_vectors / (_PRUNED_PER_PART_STEP * len(moves)), 2, 8)),
         moves=moves,
         targets=targets,
         changing_lengths=changing,
         keeping_likelihood=keeping,
         changing_substitution=cycle(Effect.CHANGES_SUBSTITUTION),
         excursion_steps=int(sweeps * changing.size),
-        free_steps=int((sweeps + 1) * keeping.size),
-        # Small partitions are far from Gaussian, so several need more attention than one.
-        substitution_share=1.0 if partitions > 1 else _SUBSTITUTION_SHARE,
+        free_sweeps=sweeps + 1,
+        # Small partitions are far from Gaussian, so several need more attention than one. A large
+        # tree has data enough, and needs more iterations anyway.
+        substitution_share=1.0 if partitions > 1 and not parts else _SUBSTITUTION_SHARE,
     )
     return schedule, list(numbers)
 
@@ -70,4 +96,6 @@ def first_tuning(schedule: Schedule, moves: list[OwnedMove]) -> Tuning:
         tries=np.zeros(len(schedule.moves)),
         acceptances=np.zeros(len(schedule.moves)),
         excursion_length=schedule.excursion_steps,
+        part_shares=np.ones(len(schedule.parts)),
+        part_visits=np.ones(len(schedule.parts)),
     )

@@ -6,11 +6,13 @@ however often it is paused, and whatever the number of threads.
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
 from fbdinfer._jit.struct import Floats
 from fbdinfer._samples import Samples, Stop
+from fbdinfer.mcmc import diagnostics, tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
 from fbdinfer.mcmc.stopping import DISCARDED, StoppingRule, first_goal
@@ -20,8 +22,12 @@ from fbdinfer.model.build import ModelBuilder
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
 _WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
-_MOST_REFITS = 4
-_GOOD_ACCEPTANCE = 0.65
+_LONGEST_WARM_UP = 2.5  # times that
+_MOST_REFITS, _MOST_REFITS_BY_PARTS = 4, 1
+# Shares of the excursions' full length that are accepted. Below the first, a surrogate may be
+# fitted again; below the second, a large tree gets excursions within its parts.
+_GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.65, 0.4
+_ALWAYS_BY_PARTS = 300  # nodes
 
 
 class ChainSet:
@@ -35,6 +41,8 @@ class ChainSet:
         self.refits = 0
         # False if a checkpoint gave the states and the draws, but no surrogate and no step sizes.
         self.is_tuned = True
+        if self.chains[0].model.tree.internal_count > _ALWAYS_BY_PARTS:
+            self._go_by_parts()
         self.begin(APPROACH)
 
     def begin(self, stage: str) -> None:
@@ -42,7 +50,8 @@ class ChainSet:
         if stage == SAMPLE:
             self.current = self.sampled
         else:
-            size = max(1.0, math.sqrt(self.chains[0].model.tree.internal_count / 25))
+            nodes = self.chains[0].model.tree.internal_count
+            size = min(max(1.0, math.sqrt(nodes / 25)), _LONGEST_WARM_UP)
             self.current = DrawTable(self.chains, round(_WARM_UP[stage] * size))
         for chain in self.chains:
             tuning = chain.compiled.tuning
@@ -52,24 +61,30 @@ class ChainSet:
             np.minimum(tuning.tries, 50.0, out=tuning.tries)
             if stage == APPROACH:
                 tuning.excursion_length = chain.compiled.schedule.excursion_steps
+                tuning.part_shares[:] = 1.0
 
     def warm_up_again(self) -> None:
         """From the chains' present states. The draws that have been sampled stay."""
-        for sequences in self.sequences.values():
-            sequences.fit_at_mode()
-        self._share_surrogates()
+        with self._changing_surrogates():
+            for sequences in self.sequences.values():
+                sequences.fit_at_mode()
         self.is_tuned = True
         self.begin(APPROACH)
 
     def decide(self) -> bool:
         """At the current stage's goal: say whether the run has converged, or else set a new one."""
         if self.stage == APPROACH:
-            for sequences, lengths, substitution in self._late_draws():
-                sequences.tilt(lengths, substitution)
-            self._share_surrogates()
+            with self._changing_surrogates():
+                for sequences, lengths, substitution in self._late_draws():
+                    sequences.tilt(lengths, substitution)
             self.begin(TUNE)
         elif self.stage == TUNE:
-            self.begin(APPROACH if self._refit() else SAMPLE)
+            accepted = self._accepted_share()
+            refitted = accepted <= _GOOD_ACCEPTANCE and self._refit()
+            if self.chains[0].compiled.tuning.by_parts:
+                self._balance_parts()
+            divided = accepted <= _POOR_ACCEPTANCE and self._go_by_parts()
+            self.begin(APPROACH if refitted else TUNE if divided else SAMPLE)
         elif self.stopping_rule.is_met():
             return True
         else:
@@ -83,10 +98,17 @@ class ChainSet:
             table.advance(1, mapper)
         return to_samples(self.chains[0], table.after(DISCARDED), table.position.thinning, stop)
 
-    def _share_surrogates(self) -> None:
-        for chain in self.chains:
-            for label, term in chain.terms.items():
-                term.surrogate = self.sequences[label].surrogate
+    @contextmanager
+    def _changing_surrogates(self) -> Iterator[None]:
+        """Give the chains the new ones. If the run is stopped meanwhile, all the old ones stay."""
+        try:
+            yield
+            for chain in self.chains:
+                for label, term in chain.terms.items():
+                    term.surrogate = self.sequences[label].surrogate
+        finally:
+            for label, term in self.chains[0].terms.items():
+                self.sequences[label].surrogate = term.surrogate
 
     def _late_draws(self) -> Iterator[tuple[Sequences, Floats, Floats]]:
         """Each clock's lengths and substitution coordinates, over the second half of this stage."""
@@ -96,20 +118,51 @@ class ChainSet:
             substitution = draws[f"sequences{label}"]["substitution"]
             yield sequences, np.concatenate(lengths), np.concatenate(substitution)
 
-    def _refit(self) -> bool:
-        """Fit the surrogates again where the chains are, if they serve badly and are far off."""
-        if not self.sequences or self.refits == _MOST_REFITS:
-            return False
+    def _accepted_share(self) -> float:
+        """How well the surrogates have served in this stage: 1 if every excursion was of full
+        length and accepted. By parts, it is the length that the worst part's excursions have."""
+        if not self.sequences:
+            return 1.0
         full_length = self.chains[0].compiled.schedule.excursion_steps
-        progress = [
+        tunings = [chain.compiled.tuning for chain in self.chains]
+        if tunings[0].by_parts:
+            return float(np.mean([tuning.part_shares for tuning in tunings], axis=0).min())
+        shares = [
             min(tuning.excursion_length / full_length, 1.0)
             * tuning.accepted_excursions
             / tuning.excursions
-            for tuning in (chain.compiled.tuning for chain in self.chains)
+            for tuning in tunings
         ]
-        if np.mean(progress) > _GOOD_ACCEPTANCE:
+        return float(np.mean(shares))
+
+    def _go_by_parts(self) -> bool:
+        """False if the chains do already, or the tree is too small."""
+        first = self.chains[0].compiled
+        if first.tuning.by_parts or not first.schedule.parts:
             return False
-        refitted = [sequences.refit_if_far(*draws) for sequences, *draws in self._late_draws()]
-        self._share_surrogates()
+        for chain in (each.compiled for each in self.chains):
+            chain.tuning.by_parts = True
+            chain.tuning.excursion_length = chain.schedule.excursion_steps
+        return True
+
+    def _balance_parts(self) -> None:
+        first = self.chains[0]
+        ages, free = first.model.free_node_ages(self.current.after(1 / 4))
+        ess = np.full(ages.shape[2], float(ages[..., 0].size))
+        ess[free] = np.nan_to_num(
+            diagnostics.where_varying(diagnostics.quick_ess, np.log(ages[..., free])), nan=1.0
+        )
+        least = np.array([ess[part.nodes].min() for part in first.compiled.schedule.parts])
+        visits = tree_parts.balanced_visits(first.compiled.tuning.part_visits, least)
+        for chain in self.chains:
+            chain.compiled.tuning.part_visits[:] = visits
+
+    def _refit(self) -> bool:
+        """Fit the surrogates again where the chains are, if that is far from where they were."""
+        by_parts = self.chains[0].compiled.tuning.by_parts
+        if self.refits >= (_MOST_REFITS_BY_PARTS if by_parts else _MOST_REFITS):
+            return False
+        with self._changing_surrogates():
+            refitted = [sequences.refit_if_far(*draws) for sequences, *draws in self._late_draws()]
         self.refits += any(refitted)
         return any(refitted)

@@ -52,6 +52,7 @@ class Proposal(NamedTuple):
     move: Move
     target: int = 0  # which node, branch or fossil; its meaning is the move's own
     node: int = THROUGHOUT_SWEEP  # the node that it is nearest to, if there is one
+    reach: int = 1  # how many nodes it moves
 
 
 class Component(Struct):

@@ -252,6 +252,11 @@ JOINT_CASES = {
     ),
 }
 
+BY_PARTS_CASES = {
+    **{name: JOINT_CASES[name] for name in ("lognormal", "autocorrelated", "dpp", "fixed-node")},
+    "partition-clocks": with_every_pattern(Model(FOUR, fossils=PAIR, **own_clocks("K80", "JC"))),
+}
+
 # Only a run with sequences has several clocks. These cases' moves are weighed by the prior alone.
 PARTITION_CLOCK_CASES = {
     clock: with_every_pattern(Model(THREE, clock=clock, fossils=PAIR, **own_clocks("JC", "JC")))

@@ -141,12 +141,23 @@ def check_moves_on_the_prior(model, count, only=()):
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight)
 
 
-def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PER_DRAW):
+def _pull_surrogates_to_short_lengths(rig):
+    """One that is fitted to every pattern is too flat for a mistake in its correction to show."""
+    for surrogate in (term.surrogate for term in rig.terms):
+        surrogate.centre[:], surrogate.linear[:], surrogate.skew[:] = 0.2, 0.0, 0.0
+        surrogate.curvature[:] = 40 * np.eye(surrogate.size, surrogate.block_width).ravel()
+
+
+def check_moves_on_the_posterior(
+    model, count, only=(), surrogate_sites=SITES_PER_DRAW, part_size=None
+):
     """Parameters from the prior are a draw from the posterior of data simulated from them.
 
     The surrogate is fitted to other data. The more sites those have, the more it misleads.
     """
-    rig = Rig(model, site_weight=surrogate_sites / model.alignments[0].shape[1])
+    rig = Rig(
+        model, site_weight=surrogate_sites / model.alignments[0].shape[1], part_size=part_size
+    )
     draws, rng = prior_draws(model, count), np.random.default_rng(2)
     counts, batches = [], np.array_split(np.arange(count), 1 + count // 200)
     for partition in range(len(model.alignments)):
@@ -158,14 +169,38 @@ def check_moves_on_the_posterior(model, count, only=(), surrogate_sites=SITES_PE
     kernels |= lone_moves(rig, LENGTHS_MUST_STAY, schedule.changing_substitution, 4)
     free = schedule.keeping_likelihood
     kernels["free moves"] = lambda: rig.walk(free, free.size, LENGTHS_MUST_STAY)
-    kernels["excursion"] = lambda: [excursion(chain, 6) for _ in range(3)]
+    kernels["excursion"] = lambda: [
+        excursion(chain, schedule.changing_lengths, 6) for _ in range(3)
+    ]
     kernels["iteration"] = lambda: iterate(chain)
+    if part_size:
+        _pull_surrogates_to_short_lengths(rig)
+        # As warm-up may leave them: some parts with short excursions, and visits left to chance.
+        chain.tuning.part_shares[::2], chain.tuning.part_visits[1:] = 0.4, 1.5
+        kernels["local excursions"] = rig.visit_parts
     counts = list(zip(*counts, strict=True))
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
 
 
 def check_excursions_under_a_misleading_surrogate(model, count):
     check_moves_on_the_posterior(model, count, only=["excursion"], surrogate_sites=300)
+
+
+def check_local_excursions(model, count, only=("local excursions", "iteration")):
+    """Each node is a part, and the surrogate misleads."""
+    check_moves_on_the_posterior(model, count, only, part_size=1)
+
+
+def check_increments_by_parts(rig, rounds):
+    """Whichever local excursions were refused, the surrogate and the likelihood are up to date."""
+    (term,) = rig.terms
+    for _ in range(rounds):
+        rig.visit_parts()
+        kept = np.hstack([term.offsets, term.slopes, term.skews, term.log_exact])
+        rig.refresh()
+        term.surrogate_density()
+        fresh = np.hstack([term.offsets, term.slopes, term.skews, term.log_exact])
+        assert_close(kept, fresh, 1e-7, "the surrogate and the likelihood")
 
 
 def check_increments(rig, rounds):
@@ -188,7 +223,7 @@ def check_increments(rig, rounds):
             assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
         rig.refresh()
 
-        excursion(chain, steps)
+        excursion(chain, changing, steps)
         rig.walk(changing, int(rng.integers(4)), BY_LIKELIHOOD)
         rig.walk(chain.schedule.changing_substitution, int(rng.integers(5)), LENGTHS_MUST_STAY)
         rig.walk(free, int(rng.integers(1, 2 * free.size)), LENGTHS_MUST_STAY)

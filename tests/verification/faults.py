@@ -60,6 +60,14 @@ def misled_excursion(case):
     checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[case], 400)
 
 
+def local_excursions(case):
+    checks.check_local_excursions(JOINT_CASES[case], 120, only=["local excursions"])
+
+
+def increments_by_parts(case):
+    checks.check_increments_by_parts(Rig(LARGE_CASES[case], fit=False, part_size=4), 2)
+
+
 def increments(case):
     checks.check_increments(Rig(LARGE_CASES[case], fit=False), 5)
 
@@ -194,6 +202,18 @@ FAULTS = {
         "chain.tuning.corrected",
         "False",
         (misled_excursion, "strict"),
+    ),
+    "the surrogate left in the ratio of an excursion within a part": Fault(
+        "mcmc.surrogate.local_excursions.LocalExcursions.excursion",
+        " - term.surrogate_gain",
+        "",
+        (local_excursions, "lognormal"),
+    ),
+    "the surrogate not put back when such an excursion is refused": Fault(
+        "mcmc.surrogate.local_excursions.LocalExcursions.excursion",
+        "self.surrogate_departure.put_back()",
+        "pass",
+        (increments_by_parts, "fbd-lognormal"),
     ),
     "other fossils' γ not updated": Fault(
         "model.process.moves.fossils.try_attachment",

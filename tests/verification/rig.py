@@ -4,9 +4,12 @@ Only this file and `substitution_coordinates` know how the sampler lays out its 
 the dotted name of each field of that state to an array [draw, entry].
 """
 
+from unittest.mock import patch
+
 import numpy as np
 
 from fbdinfer._jit.struct import changing_leaves
+from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.chain import Cycle
 from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
@@ -60,7 +63,8 @@ def _clock_draws(model, name, table):
 
 
 class Rig:
-    def __init__(self, model, *, fit=True, site_weight=1.0):
+    def __init__(self, model, *, fit=True, site_weight=1.0, part_size=None):
+        """With `part_size`, the chain goes by parts of the tree, each of about so many nodes."""
         self.model = model
         dataset, settings = program.dataset_of(model), program.settings_of(model, chains=1)
         for partition in dataset.partitions:
@@ -68,7 +72,9 @@ class Rig:
         sequences = sequences_by_clock(dataset, settings)
         for each in sequences.values() if fit else ():
             each.fit_at_mode()
-        (chain,) = build_chains(ModelBuilder(dataset, settings), sequences)
+        with patch.object(tree_parts, "PART_SIZE", part_size or tree_parts.PART_SIZE):
+            (chain,) = build_chains(ModelBuilder(dataset, settings), sequences)
+        chain.compiled.tuning.by_parts = part_size is not None
         self.chain, self.components = chain.compiled, chain.components
         self.terms, self._move_names = list(chain.terms.values()), chain.move_names
         self.clock_labels = list(chain.model.clocks)
@@ -88,6 +94,10 @@ class Rig:
 
     def walk(self, cycle, steps, mode):
         walk(self.chain, cycle, steps, mode)
+
+    def visit_parts(self):
+        (step,) = self.chain.local_excursions
+        step.take()
 
     def refresh(self):
         """Work out all that the sampler keeps up to date by increments."""

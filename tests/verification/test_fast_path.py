@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._jit.struct import clone
+from fbdinfer.mcmc import stages, tree_parts
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
@@ -67,6 +68,10 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
     spoiled = spoil_surrogates(monkeypatch)
     program.assert_same_distribution(run(model, 4 * steps), expected, groups=draws.chain)
     assert spoiled
+    monkeypatch.setattr(tree_parts, "PART_SIZE", 1)
+    monkeypatch.setattr(stages, "_ALWAYS_BY_PARTS", 0)
+    if len(model.tips) > 3:  # a smaller tree cannot be divided
+        program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
 
 
 @pytest.mark.parametrize("rounds", [150, pytest.param(3000, marks=pytest.mark.full)])
@@ -83,3 +88,8 @@ def test_so_do_those_of_other_substitution_models_and_of_several_clocks(name, ro
     rig = Rig(LARGE_SEQUENCE_CASES[name])
     checks.check_density(rig, checks.check_increments(rig, rounds))
     checks.check_cached_partials(rig)
+
+
+@pytest.mark.parametrize("name", ["fbd-lognormal", "heath2013-dpp"])
+def test_so_do_those_of_excursions_within_parts_of_the_tree(name):
+    checks.check_increments_by_parts(Rig(LARGE_CASES[name], fit=False, part_size=4), 30)

@@ -11,7 +11,13 @@ from fbdinfer.mcmc.acceptance import BY_PRIOR
 from fbdinfer.mcmc.iteration import iterate
 from fbdinfer.model.component import Move
 from tests.verification import checks
-from tests.verification.cases import JOINT_CASES, LARGE_CASES, PARTITION_CLOCK_CASES, PRIOR_CASES
+from tests.verification.cases import (
+    BY_PARTS_CASES,
+    JOINT_CASES,
+    LARGE_CASES,
+    PARTITION_CLOCK_CASES,
+    PRIOR_CASES,
+)
 from tests.verification.rig import Rig
 
 
@@ -50,6 +56,17 @@ def test_each_move_on_the_likelihood_keeps_the_posterior(name, count):
 @pytest.mark.parametrize("name", JOINT_CASES)
 def test_excursions_keep_the_posterior_under_a_misleading_surrogate(name, count):
     checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[name], count)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("lognormal", 1000),
+        *(pytest.param(name, 4000, marks=pytest.mark.full) for name in BY_PARTS_CASES),
+    ],
+)
+def test_excursions_within_parts_of_the_tree_keep_the_posterior(name, count):
+    checks.check_local_excursions(BY_PARTS_CASES[name], count)
 
 
 @pytest.mark.full

@@ -10,5 +10,6 @@ by a cheap stand-in, the surrogate, and the exact likelihood then corrects many 
 | `substitution_fit`                | the part of the fit for the substitution models      |
 | `sequences`                       | all that for each clock, shared by the chains        |
 | `term`, `component`               | the same as one chain uses it                        |
-| `excursion`, `substitution_moves` | the moves that need the exact likelihood             |
+| `excursion`, `local_excursions`   | the corrections, for a whole tree and for its parts  |
+| `substitution_moves`              | the other moves that need the exact likelihood       |
 """

@@ -4,14 +4,14 @@ import math
 
 from fbdinfer._jit import jit
 from fbdinfer.mcmc.acceptance import BY_SURROGATE
-from fbdinfer.mcmc.chain import CompiledChain
+from fbdinfer.mcmc.chain import CompiledChain, Cycle
 from fbdinfer.mcmc.surrogate.density import expected_shift
 from fbdinfer.mcmc.walk import walk
 from fbdinfer.model.random import accepts
 
 
 @jit
-def excursion(chain: CompiledChain, steps: int) -> bool:
+def excursion(chain: CompiledChain, cycle: Cycle, steps: int) -> bool:
     """Walk under prior × surrogate. The ratio for the whole way is w(new)/w(old), where
     w = exact ÷ surrogate.
 
@@ -24,7 +24,7 @@ def excursion(chain: CompiledChain, steps: int) -> bool:
         for coordinate in range(term.surrogate.size):
             term.departure_offsets[coordinate] = term.offsets[coordinate]
 
-    walk(chain, chain.schedule.changing_lengths, steps, BY_SURROGATE)
+    walk(chain, cycle, steps, BY_SURROGATE)
 
     for term in chain.acceptance.terms:
         log_ratio -= term.surrogate_density()

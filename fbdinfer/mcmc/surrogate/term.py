@@ -37,7 +37,9 @@ class SequenceTerm(Component):
     slopes: Floats
     skews: Floats
     departure_offsets: Floats
+    surrogate_gain: float = 0.0  # in log S, by the changes kept since this was set to 0
     # What `surrogate_change` leaves for `keep_surrogate_change`.
+    proposed_gain: float = 0.0
     changed_count: int = 0
     changed: Ints
     changes: Floats
@@ -114,6 +116,7 @@ class SequenceTerm(Component):
                 shift_slopes(surrogate, self.new_slopes, changed[i], changes[i])
             for i in range(count):
                 result += 0.5 * changes[i] * (self.slopes[changed[i]] + self.new_slopes[changed[i]])
+            self.proposed_gain = result
             return result
         for i in range(count):
             first = surrogate.block_start[changed[i]]
@@ -122,10 +125,12 @@ class SequenceTerm(Component):
                 if surrogate.block_start[changed[j]] == first:
                     pull += surrogate.curvature[row + changed[j]] * changes[j]
             result += changes[i] * (self.slopes[changed[i]] - 0.5 * pull)
+        self.proposed_gain = result
         return result
 
     @jit
     def keep_surrogate_change(self) -> None:
+        self.surrogate_gain += self.proposed_gain
         for i in range(self.changed_count):
             coordinate = self.changed[i]
             self.offsets[coordinate] += self.changes[i]

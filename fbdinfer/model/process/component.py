@@ -75,9 +75,10 @@ class ProcessComponent(Process):
         free_groups = self.tree.groups.count - bool(self.fixed_nodes)
         can_hold_lengths = all(clock.can_hold_lengths for clock in self.clocks)
         for group, node in enumerate(nodes.items[nodes.starts[:free_groups]].tolist()):
-            yield Proposal(scale_node_ages, group, node % origin)
+            reach = int(nodes.starts[group + 1] - nodes.starts[group])
+            yield Proposal(scale_node_ages, group, node % origin, reach)
             if can_hold_lengths and node != origin:
-                yield Proposal(scale_node_ages_at_fixed_lengths, group, node)
+                yield Proposal(scale_node_ages_at_fixed_lengths, group, node, reach)
 
     def _fossil_proposals(self) -> Iterator[Proposal]:
         fossils, origin = self.fossils, int(self.tree.node_count)

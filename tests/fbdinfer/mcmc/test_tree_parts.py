@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fbdinfer._dataset import Dataset, Partition
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc import stages, tree_parts
+from fbdinfer.mcmc.run import sample
+from fbdinfer.model.sequences.patterns import sites_across_branches
+from tests.fbdinfer.datasets import evolved, ladder, small_dataset
+from tests.verification.cases import large_case
+
+
+@pytest.mark.parametrize("shape", ["ladder", "random"])
+def test_parts_are_connected_and_of_about_one_size(shape):
+    parents = np.arange(-1, 499)
+    if shape == "random":
+        model = large_case("fbd", "strict", tips=501, fossils=1, sites=[4])
+        parents[1:] = [model.parents[node] for node in range(1, 500)]
+    parts = tree_parts.part_of_each_node(parents)
+    sizes = np.bincount(parts)
+    assert sizes[1:].min() >= tree_parts.PART_SIZE and sizes.max() < 2 * tree_parts.PART_SIZE
+    assert np.sum(parts[1:] != parts[parents[1:]]) == len(sizes) - 1
+
+
+def test_a_part_that_mixed_worse_is_visited_more():
+    visits = tree_parts.balanced_visits(np.ones(3), np.array([100.0, 100.0, 25.0]))
+    assert visits == pytest.approx([0.5, 0.5, 2.0])
+
+
+def test_a_run_by_parts_resumes_as_an_unbroken_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(tree_parts, "PART_SIZE", 3)
+    monkeypatch.setattr(stages, "_ALWAYS_BY_PARTS", 0)
+    tree, path = ladder(12), tmp_path / "state.npz"
+    dataset = Dataset(tree, (evolved(tree, 200, 0.05),), small_dataset().fossils)
+    settings = Settings(chains=2, max_iterations=40)
+    sample(dataset, replace(settings, max_iterations=15), checkpoint=path)
+    with np.load(path) as stored:
+        assert stored["tuned.chain0.by_parts"] and np.ptp(stored["tuned.chain0.part_visits"]) > 0
+    resumed = sample(dataset, settings, checkpoint=path, resume=True)
+    np.testing.assert_equal(vars(resumed), vars(sample(dataset, settings)))
+
+
+def test_a_site_tells_of_a_branch_only_if_both_its_sides_have_data():
+    patterns = np.array([[1, 1, 15], [1, 2, 15], [1, 15, 4], [1, 15, 4]], dtype=np.uint8)
+    partition = Partition("all", patterns, np.array([100.0, 10.0, 1.0]))
+    assert sites_across_branches(ladder(4), partition)[1:].tolist() == [
+        110,
+        100,
+        110,
+        110,
+        101,
+        101,
+    ]
