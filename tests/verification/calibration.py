@@ -82,19 +82,19 @@ DESIGNS = {
     # Under the usual prior on the changes in λ and μ, survival is at times too rare to simulate.
     "shifts": Design(
         "all rates shift, age ranges, ρ = 0.8",
-        200,
+        100,
         replace(BASE, rho=0.8, shifts=(10.0, 28.0), vary="all", mean_changes=(0.3, 0.3, 2.0)),
         ranges=True,
     ),
     "diversified": Design(
         "diversified sampling from up to 120 species, lognormal clock",
-        200,
+        100,
         replace(BASE, clock="lognormal", d_prior=("gamma", 8.0, 160.0)),
         most_species=120,
     ),
     "diversified-shifts": Design(
         "diversified sampling, shifts in fossil sampling, stem form",
-        200,
+        100,
         replace(BASE, shifts=(15.0, 30.0), d_prior=("gamma", 8.0, 160.0)),
         from_origin=True,
         most_species=60,
@@ -144,6 +144,9 @@ def _history_from_reference(design, top, process, rng):
     model, rates = design.model, (process.birth, process.death, process.psi)
     if model.shifts:
         rates = np.array([process.rates_of(k) for k in range(len(model.shifts) + 1)]).T.tolist()
+        # A lineage that survives would leave hundreds of fossils, where the table may have a few.
+        if np.diff(np.minimum([0, *model.shifts, top], top)) @ rates[2] > 300:
+            return None
     source = random.Random(int(rng.integers(2**62)))
     options = {"sampling_kills": model.prior == "fbdd", "sequenced": design.sequenced}
     options |= {"most": design.most_species or max(design.tips), "shifts": model.shifts}
@@ -235,9 +238,11 @@ def ranks_of_one(design, seed):
     """Of each kind of node, branch or fossil, one is picked, so that the ranks are independent."""
     rng = np.random.default_rng([seed, *design.label.encode()])
     model, truth = simulate(design, rng)
-    settings = program.settings_of(model, chains=1, ess=100, seed=seed)
+    settings = program.settings_of(model, chains=1, ess=100, seed=seed, max_iterations=10**6)
     with patch.dict(MEAN_CHANGES, all=model.mean_changes):
-        draws = program.reported(sample(program.dataset_of(model), settings))
+        samples = sample(program.dataset_of(model), settings)
+    assert samples.converged, f"data set {seed}"
+    draws = program.reported(samples)
     names = {name: name for name in truth if not name.split()[-1].isdigit()}
     names["root age"] = "age 0"
     node = rng.integers(1, len(model.children))

@@ -159,7 +159,15 @@ PRIOR_CASES = {
     "diversified-shifts": Model(
         THREE, species=7, shifts=(0.4, 1.3), vary="all", fossils=(Row(0, "total", 0.5, 1.6),)
     ),
-    "diversified-calibrations": Model(FOUR, "calibrations", species=12, calibrations=BOUNDS[:2]),
+    "diversified-vague": Model(
+        THREE,
+        "calibrations",
+        species=6,
+        calibrations=(Bound(1, 0.01, rate=0.02),),
+        root_max=200.0,
+        root_prior=("lognormal", 0.5, 1.5),
+        d_prior=("lognormal", -1.5, 1.5),
+    ),
     "lognormal": Model(FOUR, clock="lognormal", fossils=PAIR),
     "gamma": Model(FOUR, clock="gamma", fossils=PAIR),
     "autocorrelated": Model(FIVE, clock="autocorrelated", fossils=PAIR),

@@ -105,7 +105,7 @@ FAULTS = {
         "model.process.diversified_rates.DiversifiedRates.rescale_time",
         " + math.log(factor)",
         "",
-        (prior_move, "diversified", "rescale_time", 1500),
+        (prior_move, "diversified-vague", "rescale_time", 600),
     ),
     "the cut's prior left out": Fault(
         "model.process.diversified_rates.DiversifiedRates.log_oldest_factor",

@@ -96,6 +96,20 @@ def test_extreme_rates_agree_with_high_precision(name, d, r, s, rho):
     assert_close(np.diff(log_densities(model, draws)), np.diff(expected), 1e-6, "log density")
 
 
+@pytest.mark.parametrize("name", ["shifts-all", "diversified-shifts"])
+def test_absurd_rates_never_get_a_high_density_from_rounding(name):
+    """Warm-up's largest steps propose such rates, and a chain that took one would never return."""
+    model = PRIOR_CASES[name]
+    draws = checks.prior_draws(model, 1500)
+    ordinary = log_densities(model, draws)
+    stretch = np.geomspace(10, 1000, len(draws))
+    wild = Draws(
+        step_sizes=draws.step_sizes * stretch[:, None],
+        log_multipliers=(draws.log_multipliers * stretch[:, None, None]).clip(-700, 700),
+    )
+    assert not np.any(log_densities(model, draws | wild) > ordinary.max() + 100)
+
+
 SHIFTED = {"shifts": SHIFTS, "vary": "all"}
 CASES = {
     "shifts": Model(THREE, rho=0.7, fossils=(anytime(1, "crown"), anytime(0, "crown")), **SHIFTED),

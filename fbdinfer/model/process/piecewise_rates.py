@@ -31,6 +31,10 @@ from fbdinfer.model.process.fossils import ANCESTOR, TIP, Fossils
 from fbdinfer.model.process.rates import Rates, SideBranch, Terms, log_survival_factor
 from fbdinfer.model.tree import DatedTree
 
+# Where extinction far exceeds speciation, q and the chance of survival nearly cancel in Eq. 1.
+# Beyond this limit, rounding would decide what is left of them.
+_LEAST_LOG_SURVIVAL = -300.0
+
 
 @jit
 def _root_plus(root: float, term: float, rest: float) -> float:
@@ -143,7 +147,10 @@ class PiecewiseRates(Rates):
 
     @jit
     def log_survival(self, age: float) -> float:
-        """Neighbouring pieces that differ in nothing that matters here are taken as one."""
+        """Infinite below `_LEAST_LOG_SURVIVAL`, which makes the density 0.
+
+        Neighbouring pieces that differ in nothing that matters here are taken as one.
+        """
         result, young, last = math.log(self.rho), 0.0, self.piece_of(age)
         for k in range(last + 1):
             speciation, growth = self.speciation[k], self._surviving_growth(k)
@@ -155,6 +162,8 @@ class PiecewiseRates(Rates):
                 old = age
             survival = self.rho if young == 0.0 else math.exp(result)
             result += log_survival_factor(speciation, growth, survival, old - young)
+            if result < _LEAST_LOG_SURVIVAL:
+                return math.inf
             young = old
         return result
 

@@ -12,6 +12,8 @@ from scipy import stats
 from tests.verification.reference.model import Draws
 from tests.verification.reference.process import Process, exp, log
 
+LEAST_SURVIVAL = np.exp(-300)  # the model leaves out rates that give less
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -62,6 +64,7 @@ class Intervals:
         chance = self.rho
         for time, rates in self._elapsed(t):
             chance = Process(*rates, chance).survival(time, sampling_kills)
+            chance = np.where(chance < LEAST_SURVIVAL, np.nan, chance)
         return chance
 
     def _rate_at(self, t, which):
