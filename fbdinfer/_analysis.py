@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -47,6 +48,9 @@ def run(
         dataset, settings, on_progress=on_progress, checkpoint=checkpoint, resume=resume
     )
 
+    if dataset.characters and not dataset.partitions:
+        samples = _without_molecular_clock(samples)
+
     from fbdinfer.report.result import Result
 
     provenance = {
@@ -55,8 +59,15 @@ def run(
         "cpu_seconds": round(time.process_time() - cpu_start, 3),
     }
     spent = time.monotonic() - began
-    prior_samples = partial(_sample_prior, analysis, samples, spent) if dataset.partitions else None
+    prior_samples = partial(_sample_prior, analysis, samples, spent) if dataset.has_data else None
     return Result(dataset, settings, samples, provenance, prior_samples, analysis.notes), samples
+
+
+def _without_molecular_clock(samples: Samples) -> Samples:
+    """Without sequences it has only its prior, which would pass for an estimate."""
+    own = "clock_rate", "root_height", "clock_spread"
+    parameters = {name: draws for name, draws in samples.parameters.items() if name not in own}
+    return replace(samples, parameters=parameters, branch_rates=samples.branch_rates * math.nan)
 
 
 def _recorded_options(analysis: Analysis) -> dict[str, Any]:
@@ -84,4 +95,4 @@ def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) ->
         max_iterations=iterations,
         max_time=limit and max(limit - spent, min(limit, _LEAST_PRIOR_SECONDS)),
     )
-    return sample(replace(analysis.dataset, partitions=()), settings)
+    return sample(replace(analysis.dataset, partitions=(), characters=None), settings)

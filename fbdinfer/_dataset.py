@@ -110,6 +110,17 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False)
+class Characters:
+    """Discrete characters, with a row for each tip and then for each scored fossil."""
+
+    fossils: tuple[int, ...]  # the scored ones' places in `Dataset.fossils`
+    states: NDArray[np.uint32]  # [row, character]: a bit for each possible state, or 0 if missing
+    state_counts: NDArray[np.int64]
+    ordered: NDArray[np.bool_]
+    variable_only: bool  # each was chosen because two of its rows have different single states
+
+
+@dataclass(frozen=True, eq=False)
 class Dataset:
     """All that the user's files say. Only the FBD priors take `fossils`."""
 
@@ -117,3 +128,9 @@ class Dataset:
     partitions: tuple[Partition, ...] = ()  # empty in a prior-only run
     fossils: tuple[Fossil, ...] = ()
     calibrations: tuple[Calibration, ...] = ()
+    characters: Characters | None = None
+
+    @property
+    def has_data(self) -> bool:
+        """Whether there are sequences or characters. A run without either samples the prior."""
+        return bool(self.partitions or self.characters)

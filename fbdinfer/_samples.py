@@ -23,6 +23,20 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
+class SampledTrees:
+    """The trees that hold the scored fossils, as [chain, draw, entry].
+
+    Their nodes are those of `Tree`, the origin, a leaf for each scored fossil, and as many joints,
+    where those leave the rest. A sampled ancestor's joint has its own age.
+    """
+
+    parents: NDArray[np.int32]
+    ages: Floats  # of the leaves and the joints
+    living_branches: NDArray[np.int32]  # on which each scored fossil's ancestry meets the tree
+    joining_ages: Floats  # at which it does
+
+
+@dataclass(frozen=True, eq=False)
 class Samples:
     """The kept draws. A run that was stopped early still has at least four in each chain.
 
@@ -44,6 +58,7 @@ class Samples:
     thinning: int  # iterations between draws
     stop: Stop
     age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, if already computed
+    sampled_trees: SampledTrees | None = None
 
     @property
     def converged(self) -> bool:

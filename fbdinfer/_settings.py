@@ -23,6 +23,7 @@ class Settings:
     taxon_sampling: str = "random"
     shifts: tuple[float, ...] = ()  # rising ages at which the rates change
     vary: str = "sampling"
+    morphology_clock: str = "white-noise"
     root_max: float = OLDEST_ROOT  # bounds the origin instead, when a fossil may lie on the stem
     root_prior: Distribution | None = None  # cut off at `root_max`; None is uniform
     diversification_prior: Distribution = Distribution("uniform", (0.0, 30_000.0))

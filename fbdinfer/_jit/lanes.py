@@ -77,6 +77,16 @@ def power_of_two(exponents: Lanes) -> Lanes:
     return np.exp2(exponents)
 
 
+def binary_exponent(lanes: Lanes) -> Lanes:
+    """The whole part of log₂, for numbers that are not negative. It is at least −1023."""
+    return np.where(lanes > 0, np.maximum(np.frexp(lanes)[1] - 1.0, -1023.0), -1023.0)
+
+
+def load_four(values: Floats, start: int) -> Lanes:
+    """The same four values in each group of four lanes."""
+    return np.tile(values[start : start + 4], WIDTH // 4)
+
+
 def repeat_in_fours(lanes: Lanes, position: int) -> NDArray[np.float64]:
     """Fill each group of four lanes with its own lane `position`, which must be a constant."""
     return np.repeat(lanes[position::4], 4)
@@ -190,6 +200,20 @@ def _emit_power_of_two(builder: Any, exponents: Any) -> Any:
     return builder.bitcast(bits, _DOUBLES)
 
 
+def _emit_binary_exponent(builder: Any, lanes: Any) -> Any:
+    # The reverse of `_emit_power_of_two`.
+    biased = builder.lshr(builder.bitcast(lanes, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
+    large = builder.bitcast(ir.Constant(_DOUBLES, [2.0**52] * WIDTH), _INTEGERS)
+    shifted = builder.bitcast(builder.or_(biased, large), _DOUBLES)
+    return builder.fsub(shifted, ir.Constant(_DOUBLES, [2.0**52 + 1023] * WIDTH))
+
+
+def _emit_load_four(builder: Any, values: Any, start: Any) -> Any:
+    address = builder.gep(values, [start])
+    four = builder.bitcast(address, ir.VectorType(ir.DoubleType(), 4).as_pointer())
+    return _shuffle(builder, builder.load(four, align=8), [lane % 4 for lane in range(WIDTH)])
+
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, _LANES, (_LANES, _LANES), _arithmetic(_instruction))
@@ -221,6 +245,8 @@ _define(total, types.float64, (_LANES,), _reduction("fadd"))
 _define(product, types.float64, (_LANES,), _reduction("fmul"))
 _define(nearest_integer, _LANES, (_LANES,), _intrinsic("rint"))
 _define(power_of_two, _LANES, (_LANES,), _emit_power_of_two)
+_define(binary_exponent, _LANES, (_LANES,), _emit_binary_exponent)
+_define(load_four, _LANES, _ARRAY, _emit_load_four)
 
 
 @infer_global(repeat_in_fours)

@@ -11,7 +11,7 @@ from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
 from fbdinfer.cli.progress import duration
 from fbdinfer.io.findings import printable
-from fbdinfer.report.wording import STOPS, greatest_rhat, least_ess
+from fbdinfer.report.wording import STOPS, greatest_rhat, least_ess, placement_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +24,8 @@ def closing_summary(
 ) -> str:
     ages, parameters = result.ages, result.parameters.set_index("parameter")
     figures = f"least ESS {least_ess(ages)}, greatest R-hat {greatest_rhat(ages)}"
+    if samples.sampled_trees:
+        figures += f", greatest standard error of a placement {placement_error(samples)}"
     if samples.converged:
         lines = [f"Converged in {duration(seconds)}: {figures}."]
     else:

@@ -15,7 +15,7 @@ from fbdinfer._priors import (
 from fbdinfer._settings import Distribution, Settings
 from fbdinfer._units import time_unit_name
 from fbdinfer.io.findings import printable
-from fbdinfer.model.clock_priors import clock_priors
+from fbdinfer.model.clock_priors import character_priors, clock_priors
 from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
@@ -29,7 +29,7 @@ def describe(dataset: Dataset, settings: Settings) -> str:
         sites, patterns = map(sum, zip(*sizes, strict=True))
         lines.append(f"Alignment: {sites} sites, {patterns} patterns")
     else:
-        lines.append("Alignment: none (prior only)")
+        lines.append("Alignment: none" + ("" if dataset.characters else " (prior only)"))
     models = list(map(str, choose_models(partitions, settings.model)))
     if len(partitions) > 1:
         cells = zip(partitions, sizes, models, strict=True)
@@ -38,6 +38,7 @@ def describe(dataset: Dataset, settings: Settings) -> str:
     clocks = " for each partition" if settings.clock_per_partition and partitions else ""
     lines.append(f"Model: {settings.clock} clock{clocks}, {settings.prior} prior")
     lines += [f"Substitution: {', '.join(dict.fromkeys(models))}"] if models else []
+    lines += _character_lines(dataset, settings)
     unit = time_unit_name(settings.time_unit) if settings.time_unit else "not stated; drawn as Ma"
     lines += _sampling_lines(dataset, settings)
     lines += [f"Time unit: {unit}", *_prior_lines(dataset, settings)]
@@ -56,6 +57,20 @@ def describe(dataset: Dataset, settings: Settings) -> str:
         ]
         lines += _oldest_first(("calibration", "age", "density", "median", "95% range"), entries)
     return "\n".join(lines)
+
+
+def _character_lines(dataset: Dataset, settings: Settings) -> list[str]:
+    if not (characters := dataset.characters):
+        return []
+    scored, tips = characters.states > 0, len(dataset.tree.tips)
+    filled = scored[tips:].sum() / max(scored[tips:].size, 1)
+    return [
+        f"Morphology: {scored.shape[1]} characters, {characters.ordered.sum()} of them ordered; "
+        f"{'' if characters.variable_only else 'not '}conditioned on varying; "
+        f"{settings.morphology_clock} clock",
+        f"  Scored: {scored[:tips].any(axis=1).sum()} tips, and {len(characters.fossils)} fossils "
+        f"with {filled:.0%} of their cells filled",
+    ]
 
 
 def _oldest_first(
@@ -80,7 +95,8 @@ def _prior_lines(dataset: Dataset, settings: Settings) -> list[str]:
     on_age = age_prior(dataset, settings)
     rho = StatedPrior("the fraction of species sampled", Distribution("fixed", (settings.rho,)))
     on_clock = clock_priors(settings.clock) if dataset.partitions else {}
-    fixed = [StatedPrior(*entry) for entry in on_clock.items()]
+    on_characters = character_priors(settings.morphology_clock) if dataset.characters else {}
+    fixed = [StatedPrior(*entry) for entry in (on_clock | on_characters).items()]
     rows = [
         (prior.subject, str(prior), *median_and_range(prior.quantile))
         for prior in (on_age, *process_priors(dataset, settings), rho, *fixed)

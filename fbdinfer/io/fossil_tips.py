@@ -22,9 +22,14 @@ def has_clade(entry: Entry, node_names: Collection[str] = ()) -> bool:
 
 
 def sort_rows(
-    entries: list[Entry], root: Node, sequenced: Collection[str] | None, source: Source
+    entries: list[Entry],
+    root: Node,
+    sequenced: Collection[str] | None,
+    source: Source,
+    scored: Collection[str] = (),
 ) -> SortedRows:
-    """`sequenced` holds the names that have sequence data, or is None if that is not known."""
+    """`sequenced` holds the names that have sequence data, or is None if that is not known.
+    `scored` holds those that have characters."""
     _make_tips_of_sampled_ancestors(root, {e.taxon for e in entries if not has_clade(e)})
     tips = {tip.name for tip in root.tips()}
     by_taxon: dict[str, list[Entry]] = defaultdict(list)
@@ -47,7 +52,9 @@ def sort_rows(
             living_with_fossils.append(taxon)
     if sequenced is None:
         _refuse_undecided([by_taxon[tip][0] for tip in fossil_tips], source)
-    _report(fossil_tips, living_rows, living_with_fossils, source)
+    _report(
+        [tip for tip in fossil_tips if tip not in scored], living_rows, living_with_fossils, source
+    )
     skipped = {row.line for row in living_rows}
     kept = [entry for entry in entries if entry.line not in skipped]
     return SortedRows(kept, frozenset(fossil_tips), frozenset(fossil_tips + fossil_taxa))

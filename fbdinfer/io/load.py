@@ -14,6 +14,7 @@ from fbdinfer.io import (
     fossil_tips,
     fossils,
     matching,
+    morphology,
     newick,
     nexus,
     tables,
@@ -22,8 +23,10 @@ from fbdinfer.io import (
 from fbdinfer.io.calibrations.formats import gather_calibrations
 from fbdinfer.io.calibrations.in_tree import CalibratedTree
 from fbdinfer.io.calibrations.rows import CalibrationRow
+from fbdinfer.io.character_matrix import CharacterTable, read_character_table
 from fbdinfer.io.clades import Clades
 from fbdinfer.io.findings import Findings, Source
+from fbdinfer.io.names import canonical
 from fbdinfer.io.opening import Opener
 from fbdinfer.io.options import Inputs, Options, make_settings, outgroup_names
 from fbdinfer.io.placing import place_fossils
@@ -75,6 +78,7 @@ class _Loader:
         self.calibrations: list[CalibrationRow] | None = None
         self.sequences: SequenceData | None = None
         self.fossil_table: fossils.FossilTable | None = None
+        self.morphology: CharacterTable | None = None
         self.cal_text: str | None = None
         self.rows = fossil_tips.SortedRows([], frozenset(), frozenset())
         self.clades: Clades | None = None
@@ -85,11 +89,14 @@ class _Loader:
         after_tree = len(self.findings.problems)
         self._attempt(self._read_sequences)
         self._attempt(self._read_fossils)
+        self._attempt(self._read_morphology)
         self._attempt(self._settle_tree, report_at=after_tree)
         self._attempt(self._define_clades)
         self._attempt(self._read_calibrations)
         self._attempt(self._place_evidence)
+        self._attempt(self._match_morphology)
         self._check_options()
+        morphology.check_options(self.inputs, self.options, self.settings, self.findings)
         self.settings = settle_species(self.options, self.dataset, self.settings, self.findings)
         self.settings = settle_shifts(self.options, self.dataset, self.settings, self.findings)
         self.findings.raise_problems()
@@ -150,7 +157,7 @@ class _Loader:
         if self.inputs.partitions is not None and not self.options.prior_only:
             with self.findings.gathering():
                 partition_file = self.opener.open("partitions", self.inputs.partitions)
-        if self.options.prior_only and not self.inputs.alignment:
+        if not self.inputs.alignment and (self.options.prior_only or self.inputs.morphology):
             return
         self.sequences = read_sequence_data(
             self.opener.open_alignments(self.inputs.alignment),
@@ -183,6 +190,31 @@ class _Loader:
         self.fossil_table = fossils.read_fossil_table(table, self._tip_names, stated_unit, source)
         self.settings = replace(self.settings, time_unit=self.fossil_table.time_unit)
 
+    def _read_morphology(self) -> None:
+        if self.inputs.morphology is None:
+            return
+        content, source = self.opener.open("morphology", self.inputs.morphology)
+        self.sources["morphology"] = source
+        entries = self.fossil_table.entries if self.fossil_table else []
+        known = self._tip_names | {canonical(entry.name) for entry in entries}
+        self.morphology = read_character_table(files.decode(content, source), known, source)
+        morphology.withdraw_notes_on_sequences(self.opener.checksums, self.findings)
+        if self.written and self.fossil_table:
+            morphology.check_rows(self.morphology, known, source, prune=self.options.prune)
+
+    @property
+    def _in_matrix(self) -> dict[str, bool]:
+        """Whether each row of the characters has any state."""
+        table = self.morphology
+        return dict(zip(table.lines, map(any, table.cells), strict=True)) if table else {}
+
+    def _match_morphology(self) -> None:
+        if self.morphology and self.dataset and not self.findings.problems:
+            source, is_used = self.sources["morphology"], not self.options.prior_only
+            if is_used and self.settings.prior in morphology.PRIORS:
+                characters = morphology.matched_characters(self.morphology, self.dataset, source)
+                self.dataset = replace(self.dataset, characters=characters)
+
     def _settle_tree(self) -> None:
         """Root the tree before anything is taken out of it, as the outgroup may be."""
         if self.written is None:
@@ -194,6 +226,7 @@ class _Loader:
                 self.written.root,
                 sequences.with_data if sequences else None,
                 self.sources["fossils"],
+                {name for name, has_states in self._in_matrix.items() if has_states},
             )
         root, is_rooted = rooted_tree(self.written, self.outgroup, self.rows.fossil_tips, source)
         pruned: frozenset[str] = frozenset()
@@ -265,7 +298,9 @@ class _Loader:
                     calibrations[0].line,
                 )
         elif self.fossil_table and clades:
-            rows = place_fossils(self.rows.entries, self.fossil_table, clades, source)
+            rows = place_fossils(
+                self.rows.entries, self.fossil_table, clades, source, self._in_matrix
+            )
         if clades is None:
             return
         calibrations += self.calibrations or []
@@ -309,7 +344,11 @@ class _Loader:
             self.findings.notes.append(
                 "--model and --clock-per-partition have no effect with --prior-only."
             )
-        if options.prior_only and options.prune and not self.inputs.alignment:
+        if (
+            options.prior_only
+            and options.prune
+            and not (self.inputs.alignment or self.inputs.morphology)
+        ):
             self.findings.problems.append(
                 "--prune would have no effect without --alignment. Give that too, or leave it out."
             )

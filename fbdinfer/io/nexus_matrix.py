@@ -1,7 +1,7 @@
 """The matrices of a NEXUS file."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +32,7 @@ Row = tuple[str, int, list[str]]  # a sequence's name, first line and pieces
 
 
 @dataclass
-class _Matrix:
+class WrittenMatrix:
     command: nexus.Command
     settings: dict[str, str]
 
@@ -47,7 +47,13 @@ class _Matrix:
 def parse_matrices(
     commands: Iterable[nexus.Command], tips: Collection[str], source: Source
 ) -> list[Matrix]:
-    matrices = []
+    matrices = [_read(written, tips, source) for written in written_matrices(commands)]
+    if not matrices:
+        source.fail("this NEXUS file has no data or characters block with a matrix of sequences.")
+    return matrices
+
+
+def written_matrices(commands: Iterable[nexus.Command]) -> Iterator[WrittenMatrix]:
     settings: dict[str, str] = {}
     for command in commands:
         if command.block not in ("data", "characters"):
@@ -59,18 +65,15 @@ def parse_matrices(
                 earlier = settings.get("equate", "") if key.lower() == "equate" else ""
                 settings[key.lower()] = earlier + unquote(value)
         elif command.name == "matrix":
-            matrices.append(_read(_Matrix(command, settings), tips, source))
+            yield WrittenMatrix(command, settings)
             settings = {}
-    if not matrices:
-        source.fail("this NEXUS file has no data or characters block with a matrix of sequences.")
-    return matrices
 
 
-def _read(written: _Matrix, tips: Collection[str], source: Source) -> Matrix:
+def _read(written: WrittenMatrix, tips: Collection[str], source: Source) -> Matrix:
     declared = written.settings.get("datatype", "").lower()
     matrix = Matrix([], written.command.line, written.settings.get("title", ""))
     if declared.startswith("mixed"):
-        matrix.datatype, matrix.mixed = "mixed", _mixed_sites(declared, written, source)
+        matrix.datatype, matrix.mixed = "mixed", mixed_sites(declared, written, source)
     else:
         matrix.datatype = _SEQUENCE_TYPES.get(declared, declared)
     if not {matrix.datatype, *matrix.mixed}.isdisjoint({"", *_SEQUENCE_TYPES.values()}):
@@ -78,13 +81,13 @@ def _read(written: _Matrix, tips: Collection[str], source: Source) -> Matrix:
             source.fail(
                 "transpose and nolabels are not read. Save the matrix as FASTA.", matrix.line
             )
-        matrix.records = _records(written, tips, source)
+        matrix.records = read_records(written, tips, source)
         if not matrix.records:
             source.fail("there are no sequences in this matrix.", matrix.line)
     return matrix
 
 
-def _mixed_sites(declared: str, written: _Matrix, source: Source) -> dict[str, Sites]:
+def mixed_sites(declared: str, written: WrittenMatrix, source: Source) -> dict[str, Sites]:
     """The sites of each datatype in MrBayes's `mixed(standard:1-20,dna:21-500)`."""
     length = min(written.number("nchar") or 0, limits.SITES)
     ranges: dict[str, list[Sites]] = {}
@@ -103,7 +106,7 @@ def _mixed_sites(declared: str, written: _Matrix, source: Source) -> dict[str, S
     return sites
 
 
-def _records(matrix: _Matrix, tips: Collection[str], source: Source) -> list[Record]:
+def read_records(matrix: WrittenMatrix, tips: Collection[str], source: Source) -> list[Record]:
     length, count = matrix.number("nchar"), matrix.number("ntax")
     interleaved = matrix.is_on("interleave")
     rows = _rows(matrix, tips, interleaved=interleaved)
@@ -140,7 +143,7 @@ def _translation(settings: dict[str, str]) -> dict[int, str]:
     }
 
 
-def _rows(matrix: _Matrix, tips: Collection[str], *, interleaved: bool) -> list[Row]:
+def _rows(matrix: WrittenMatrix, tips: Collection[str], *, interleaved: bool) -> list[Row]:
     length = matrix.number("nchar") or 0
     rows: list[Row] = []
     latest: dict[str, list[str]] = {}
@@ -162,7 +165,7 @@ def _rows(matrix: _Matrix, tips: Collection[str], *, interleaved: bool) -> list[
     return rows
 
 
-def _rows_without_line_ends(matrix: _Matrix, length: int) -> list[Row]:
+def _rows_without_line_ends(matrix: WrittenMatrix, length: int) -> list[Row]:
     """The rows if a name may follow the last site on its line, or none if that does not fit."""
     rows: list[Row] = []
     missing = 0

@@ -17,7 +17,7 @@ from fbdinfer.io import option_checks as checks
 from fbdinfer.io.findings import Findings, printable, quoted
 from fbdinfer.model.families import member
 from fbdinfer.model.rate_models import MEAN_CHANGES, TAXON_SAMPLING
-from fbdinfer.model.registry import CLOCKS, TREE_PRIORS
+from fbdinfer.model.registry import CLOCKS, MORPHOLOGY_CLOCKS, TREE_PRIORS
 from fbdinfer.model.sequences.names import default_model, matrix_names
 
 Group = Literal["Data", "Model", "Run", "Output"]
@@ -71,7 +71,7 @@ class Inputs:
             "Data",
             "FILE",
             "DNA or proteins as FASTA, PHYLIP or NEXUS, or a folder of such files. Several make a "
-            "partition each. Required unless --prior-only.",
+            "partition each. Required unless --morphology or --prior-only.",
             in_python="Or a dendropy.CharacterMatrix, or a list of paths or matrices.",
             repeatable=True,
         ),
@@ -109,6 +109,15 @@ class Inputs:
     partitions: Annotated[
         Any, Option("Data", "FILE", "NEXUS charsets or a RAxML partition file.")
     ] = None
+    morphology: Annotated[
+        Any,
+        Option(
+            "Data",
+            "FILE",
+            "Discrete characters of tips and fossils, as NEXUS. They place the fossils that have a "
+            "row, within any clade that --fossils gives.",
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         for name, _, option in declared(Inputs):
@@ -142,7 +151,12 @@ class Options:
         ),
     ] = None
     prune: Annotated[
-        bool, Option("Data", None, "Drop sequences without a tip, and tips without a sequence.")
+        bool,
+        Option(
+            "Data",
+            None,
+            "Drop sequences and characters that match nothing, and tips without a sequence.",
+        ),
     ] = False
     time_unit: Annotated[
         str | None,
@@ -183,6 +197,16 @@ class Options:
             "+F. Or partitions, for those in the partition file. Default: "
             f"{default_model('DNA')} for DNA and {default_model('protein')} for proteins.",
             checks.substitution_models,
+        ),
+    ] = None
+    morphology_clock: Annotated[
+        str | None,
+        Option(
+            "Model",
+            "NAME",
+            f"The clock of the characters: {_alternatives(MORPHOLOGY_CLOCKS)}.",
+            checks.one_of(MORPHOLOGY_CLOCKS),
+            default=Settings.morphology_clock,
         ),
     ] = None
     prior: Annotated[
@@ -278,7 +302,9 @@ class Options:
             checks.prior_on_positive_fraction,
         ),
     ] = None
-    prior_only: Annotated[bool, Option("Model", None, "Leave out the sequences.")] = False
+    prior_only: Annotated[
+        bool, Option("Model", None, "Leave out the sequences and characters.")
+    ] = False
     ess: Annotated[
         int | None,
         Option(

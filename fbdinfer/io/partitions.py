@@ -94,27 +94,27 @@ def parse_nexus_sets(commands: Iterable[nexus.Command], source: Source) -> SiteS
     for command in commands:
         linked = links.get(command.block_number, ())
         if command.name == "link":
-            links[command.block_number] = _matrix_named(command.text) or linked
+            links[command.block_number] = matrix_named(command.text) or linked
         elif command.name == "charset" and len(sets.charsets) <= 2 * limits.PARTITIONS:
-            charset = _with_file_and_datatype(_named_set(command, linked)[0], definitions)
+            charset = _with_file_and_datatype(named_set(command, linked)[0], definitions)
             # Files often repeat their charsets in a block for another program.
             earlier = definitions.setdefault(charset.name.casefold(), set())
             if (charset.definition, charset.within) not in earlier:
                 earlier.add((charset.definition, charset.within))
                 sets.charsets.append(charset)
         elif command.name in ("partition", "charpartition"):
-            scheme, starred = _named_set(command, linked)
+            scheme, starred = named_set(command, linked)
             parts = _parts(scheme, command.name, definitions)
             sets.schemes.setdefault(scheme.within, {})[scheme.name.casefold()] = parts
             if starred:
                 sets.preferred[scheme.within] = scheme.name.casefold()
-        elif command.name == "set" and (name := _value("partition", command.text)):
+        elif command.name == "set" and (name := option_value("partition", command.text)):
             sets.preferred[linked] = name
         elif command.name == "exset":
-            exset, starred = _named_set(command, linked)
+            exset, starred = named_set(command, linked)
             exsets[exset.name.casefold()] = replace(exset, name="exset")
             sets.exclusions += [replace(exset, name="exset")] if starred else []
-        elif command.name == "assume" and (name := _value("exset", command.text)) in exsets:
+        elif command.name == "assume" and (name := option_value("exset", command.text)) in exsets:
             sets.exclusions.append(exsets[name])
         elif command.name in ("exclude", "include", "eliminate"):
             sets.exclusions += _exclusions(command, linked)
@@ -129,16 +129,16 @@ def parse_nexus_sets(commands: Iterable[nexus.Command], source: Source) -> SiteS
     return sets
 
 
-def _value(key: str, text: str) -> str:
+def option_value(key: str, text: str) -> str:
     found = re.search(rf"(?i)\b{key}\s*=\s*({nexus.QUOTED}|\S+)", text)
     return canonical(found[1]).casefold() if found else ""
 
 
-def _matrix_named(text: str) -> tuple[str, ...]:
-    return (title,) if (title := _value("characters", text)) else ()
+def matrix_named(text: str) -> tuple[str, ...]:
+    return (title,) if (title := option_value("characters", text)) else ()
 
 
-def _named_set(command: nexus.Command, linked: tuple[str, ...]) -> tuple[Charset, bool]:
+def named_set(command: nexus.Command, linked: tuple[str, ...]) -> tuple[Charset, bool]:
     """`* name (CHARACTERS = title) = definition`, and whether it has the star of a default."""
     head = _HEAD.match(command.text)
     assert head is not None
@@ -153,7 +153,7 @@ def _named_set(command: nexus.Command, linked: tuple[str, ...]) -> tuple[Charset
             for site, label in enumerate(definition.split(), start=1):
                 members.setdefault(label, []).append(str(site))
             definition = ",".join(f"{label}: {' '.join(sites)}" for label, sites in members.items())
-    within = _matrix_named(qualifiers) or linked
+    within = matrix_named(qualifiers) or linked
     return Charset(canonical(name), definition, command.line, within), bool(star)
 
 

@@ -1,26 +1,39 @@
 """The rows of a fossil table become fossils on the tree that is dated."""
 
+from collections.abc import Mapping
+
 from fbdinfer._dataset import Fossil
 from fbdinfer.io.clades import Clades
 from fbdinfer.io.findings import Source, listed, quoted
 from fbdinfer.io.fossil_tips import has_clade
 from fbdinfer.io.fossils import LAYOUT, Entry, FossilRow, FossilTable
+from fbdinfer.io.names import canonical
 from fbdinfer.io.pruning import Region
 
 
 def place_fossils(
-    entries: list[Entry], table: FossilTable, clades: Clades, source: Source
+    entries: list[Entry],
+    table: FossilTable,
+    clades: Clades,
+    source: Source,
+    in_matrix: Mapping[str, bool],
 ) -> list[FossilRow]:
-    """The rows without a mistake."""
+    """The rows without a mistake. One that is `in_matrix` needs no clade, and if that says
+    that it has states, they place it rather than the tree."""
     rows, by_membership, unplaced = [], [], []
     for entry in entries:
+        has_states = in_matrix.get(canonical(entry.name))
         if has_clade(entry, clades.tips):
             region = clades.place(entry.clade, entry.placement or "crown", source, entry.line)
-        elif entry.taxon in clades.tree.fossil_tips:
+        elif entry.taxon in clades.tree.fossil_tips and not has_states:
             region = _where_it_joins(entry, clades, source)
         elif name := clades.smallest_naming(entry.taxon):
             region = clades.place(name, entry.placement or "total", source, entry.line)
             by_membership.append(entry.name)
+        elif has_states is not None and (
+            entry.taxon in clades.tree.fossil_tips or entry.taxon not in clades.tips
+        ):
+            region = Region(0, entry.placement or "total")
         else:
             unplaced.append(entry)
             continue

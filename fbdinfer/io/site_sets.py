@@ -40,13 +40,11 @@ class SiteFinder:
             for name in {canonical(spelling).casefold() for spelling in spellings} - {""}:
                 self._names.setdefault(name, []).append(each)
 
-    def exclude(self) -> None:
+    def exclude(self, noun: str = "site") -> None:
         """Apply the file's exclusions to the alignments, and say so."""
         if not self._sets.exclusions:
             return
-        for charset in self._sets.charsets:
-            with suppress(InputError):  # it matters only if an exclusion names it
-                self._define(charset)
+        self._define_all()
         excluded = np.zeros(self._length, dtype=np.bool_)
         eliminated = excluded.copy()
         for step in self._sets.exclusions:
@@ -66,10 +64,21 @@ class SiteFinder:
             each.usable &= ~excluded[start : start + each.length]
         if excluded.any():
             self._source.note(
-                f"this excludes {counted(int(excluded.sum()), 'site')}: "
+                f"this excludes {counted(int(excluded.sum()), noun)}: "
                 f"{self._describe(np.flatnonzero(excluded))}.",
                 self._sets.exclusions[-1].line,
             )
+
+    def sites_of(self, charset: Charset) -> Sites:
+        """Those of a set that some command gives, which may name the file's charsets."""
+        if not self._defined:
+            self._define_all()
+        return self._sites(charset)
+
+    def _define_all(self) -> None:
+        for charset in self._sets.charsets:
+            with suppress(InputError):  # it matters only if a command names it
+                self._define(charset)
 
     def partitions(self) -> list[tuple[Charset, dict[Alignment, Sites]]]:
         """Each partition's usable sites in each alignment, in the order of their first sites."""

@@ -34,6 +34,7 @@ class Schedule(Struct):
     changing_lengths: Cycle
     keeping_likelihood: Cycle
     changing_substitution: Cycle
+    changing_own_likelihood: Cycle
     # A large tree has the first two cycles again: within each part, and what reaches beyond one.
     parts: tuple[TreePart, ...]
     across_parts: TreePart

@@ -122,6 +122,22 @@ def rhat(draws: Floats) -> Floats:
     return np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
 
 
+def share_errors(choices: Floats) -> Floats:
+    """The greatest standard error of the share of any one alternative, from how that differs among
+    the halves of the chains. A single chain is compared in quarters."""
+    parts = _halves(choices.transpose(2, 0, 1))
+    parts, errors = _halves(parts) if len(choices) == 1 else parts, np.zeros(len(parts))
+    for quantity, own in enumerate(parts):
+        shares = np.array([(own == each).mean(axis=1) for each in np.unique(own)])
+        errors[quantity] = shares.std(axis=1, ddof=1).max() / np.sqrt(len(own))
+    return errors
+
+
+def share_error_limit(wanted_ess: int) -> float:
+    """Twice the standard error of a share of one half among so many independent draws."""
+    return float(wanted_ess**-0.5)
+
+
 def where_varying(diagnostic: Summary, draws: Floats) -> Floats:
     """A constant has no ESS or R-hat, and gets NaN."""
     varies = np.ptp(draws, axis=(0, 1)) > 0

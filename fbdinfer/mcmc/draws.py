@@ -77,7 +77,9 @@ class DrawTable:
 
 def to_samples(chain: Chain, draws: Draws, thinning: int, stop: Stop) -> Samples:
     ages, parameters = chain.model.node_ages(draws), dict[str, Floats]()
+    fields = chain.model.arrays(draws)
     for name, component in chain.components.items():
+        fields |= component.sample_fields(draws[name])
         label = "".join(name.partition("[")[1:])
         own = component.parameters(draws[name], ages)
         parameters |= {parameter + label: values.copy() for parameter, values in own.items()}
@@ -87,5 +89,5 @@ def to_samples(chain: Chain, draws: Draws, thinning: int, stop: Stop) -> Samples
         log_prior=draws["chain"]["log_prior"][..., 0].copy(),
         thinning=thinning,
         stop=stop,
-        **chain.model.arrays(draws),
+        **fields,
     )

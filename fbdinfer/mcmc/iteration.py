@@ -46,6 +46,8 @@ def iterate(chain: CompiledChain) -> None:
             walk(chain, cycle, cycle.size, LENGTHS_MUST_STAY)
     # These stay outside the excursion, so that its refusal does not undo them.
     walk(chain, free, int(schedule.free_sweeps * free.size), LENGTHS_MUST_STAY)
+    own = schedule.changing_own_likelihood
+    walk(chain, own, own.size, LENGTHS_MUST_STAY)
     for component in chain.components:
         component.finish_iteration()
 
@@ -60,6 +62,7 @@ def advance(chain: CompiledChain, rows_address: int, done: int, stop: int, thinn
             for term in chain.acceptance.terms:
                 log_likelihood += term.log_exact - term.log_density()
             for component in chain.components:
+                log_likelihood += component.log_likelihood()
                 log_prior += component.log_density()
             chain.log_densities[0], chain.log_densities[1] = log_likelihood, log_prior
             chain.draw.write_to(rows_address + (iteration // thinning - 1) * chain.draw.size)

@@ -81,6 +81,7 @@ def build_schedule(
         changing_lengths=changing,
         keeping_likelihood=keeping,
         changing_substitution=cycle(Effect.CHANGES_SUBSTITUTION),
+        changing_own_likelihood=cycle(Effect.CHANGES_OWN_LIKELIHOOD),
         excursion_steps=int(sweeps * changing.size),
         free_sweeps=sweeps + 1,
         # Small partitions are far from Gaussian, so several need more attention than one. A large

@@ -20,7 +20,8 @@ def first_goal(chains: int) -> int:
 
 
 class StoppingRule:
-    """Every node age that is not given has the wanted ESS, and an R-hat within the limit."""
+    """Every node age that is not given has the wanted ESS, and an R-hat within the limit, and the
+    chains agree on the components' `choices`."""
 
     def __init__(self, table: DrawTable, wanted_ess: int) -> None:
         self._table, self._wanted_ess = table, wanted_ess
@@ -38,6 +39,12 @@ class StoppingRule:
         shortfall = 1.1 * self._wanted_ess / max(self.least_ess, 1.0)
         self.iterations_needed = self._table.position.iteration * shortfall
 
+    def _choices_agree(self) -> bool:
+        draws, components = self._table.after(DISCARDED), self._table.chains[0].components
+        choices = [each for name, own in components.items() for each in own.choices(draws[name])]
+        limit = diagnostics.share_error_limit(self._wanted_ess)
+        return all(diagnostics.share_errors(each).max() <= limit for each in choices)
+
     def _may_be_met(self, ages: Floats) -> bool:
         """By the cheap forecasts, for the ages that are not given."""
         self.estimate_ess()
@@ -49,7 +56,7 @@ class StoppingRule:
     def is_met(self, *, last_look: bool = False) -> bool:
         """The forecasts go first, but the last look goes by the figures that are reported."""
         ages, free = self._ages()
-        if not (last_look or self._may_be_met(ages[..., free])):
+        if not ((last_look or self._may_be_met(ages[..., free])) and self._choices_agree()):
             return False
         rhat = diagnostics.where_varying(diagnostics.rhat, ages)
         self.greatest_rhat = float(rhat[free].max(initial=1.0))

@@ -53,7 +53,7 @@ class Model:
     def components(self) -> dict[str, Component]:
         """By their names in a checkpoint, and in the order of their columns in the trace."""
         clocks = {f"clock{label}": clock for label, clock in self.clocks.items()}
-        return {"process": self.process, **self.calibrations, **clocks}
+        return {"process": self.process, **self.calibrations, **clocks} | self.process.companions()
 
     @property
     def tree(self) -> DatedTree:
@@ -157,7 +157,6 @@ class ModelBuilder:
         }
         calibrations = self._calibrations(tree, random)
         process = self._process(
-            fossils=build_fossils(self.dataset.tree, tree, self.fossils, self.prior),
             root_max=self.settings.root_max,
             root_prior=self.root_prior,
             clocks=tuple(clocks.values()),
@@ -191,7 +190,12 @@ class ModelBuilder:
             turnover_prior=build_density(settings.turnover_prior),
             sampling_prior=build_density(sampling_prior),
         )
-        process: ProcessComponent = module.PROCESS(rates=rates, **fields)
+        if self.dataset.characters:
+            from fbdinfer.model.morphology.process import build_scored_process
+
+            return build_scored_process(self.dataset, settings, rates=rates, **fields)
+        fossils = build_fossils(self.dataset.tree, fields["tree"], self.fossils, self.prior)
+        process: ProcessComponent = module.PROCESS(rates=rates, fossils=fossils, **fields)
         return process
 
     def _calibrations(self, tree: DatedTree, random: Random) -> dict[str, AgeDependent]:

@@ -21,6 +21,8 @@ class Effect(Enum):
     CHANGES_LENGTHS = auto()  # it proposes new branch lengths, and ends by calling its `Decide`
     KEEPS_LIKELIHOOD = auto()  # it decides by the prior alone
     CHANGES_SUBSTITUTION = auto()  # it works out the exact likelihood itself
+    # It keeps that likelihood, but works out that of other data, so an iteration tries it once.
+    CHANGES_OWN_LIKELIHOOD = auto()
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ class Component(Struct):
         return 0.0
 
     @virtual
+    def log_likelihood(self) -> float:
+        """Of any data of its own, other than sequences."""
+        return 0.0
+
+    @virtual
     def finish_iteration(self) -> None:
         """Bring up to date any of `columns` that the moves do not."""
 
@@ -87,6 +94,14 @@ class Component(Struct):
 
     def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
         """Its columns in the trace, each [chain, draw], from its `columns` and the node ages."""
+        return {}
+
+    def choices(self, draws: Mapping[str, Floats]) -> list[Floats]:
+        """Columns that name one of a few alternatives, on whose shares the chains must agree."""
+        return []
+
+    def sample_fields(self, draws: Mapping[str, Floats]) -> dict[str, Any]:
+        """Fields of `Samples` that only a model with this component has."""
         return {}
 
 

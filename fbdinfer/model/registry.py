@@ -14,6 +14,8 @@ CLOCKS = (
     "autocorrelated",
 )
 
+MORPHOLOGY_CLOCKS = ("white-noise", "strict")
+
 TREE_PRIORS = tuple(tree_priors.TREE_PRIORS)
 
 # Each is a module of `model/families/` whose `FAMILY` is its class.

@@ -16,9 +16,11 @@ from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._geology import EARTH_AGE
 from fbdinfer._samples import Floats
 from fbdinfer._units import time_unit_phrase
+from fbdinfer.report.fossil_joins import JOIN_WIDTH, draw_joins, oldest_join
 from fbdinfer.report.fossil_strips import (
     FOSSIL_INK,
     FOSSIL_KINDS,
+    SCORED,
     Strip,
     bracket_offsets,
     draw_strips,
@@ -95,7 +97,9 @@ def chronogram(
     indent = max(bracket_offsets(strips).values(), default=0.0) + _LABEL_GAP
     widest = max(text_width(tip_labels, layout.font), text_width(strip_labels, layout.fossil_font))
     oldest_node = min(ages["hpd_high"].max(), LONGEST_AXIS * ages["median"].max())
-    oldest = 1.05 * max([oldest_node, *(strip.fossils["age"].max() for strip in strips)])
+    oldest = 1.05 * max(
+        [oldest_node, oldest_join(strips), *(strip.fossils["age"].max() for strip in strips)]
+    )
     heights = (layout.height, _SCALE if oldest * unit < EARTH_AGE else 0)
     figure, (axes, scale_axes), plot_width = _stack(heights, indent + 1.03 * widest, oldest)
 
@@ -108,6 +112,9 @@ def chronogram(
     _draw_labels(axes, beside, tip_places, tip_labels, size=layout.font, style="italic")
     if strips:
         draw_strips(axes, strips, layout.strips, tip_places - 0.4 * layout.row, oldest / plot_width)
+        if dataset.characters:
+            medians = np.append(ages["median"], np.zeros(len(tree.tips)))
+            draw_joins(axes, tree, medians, layout.nodes, strips, layout.strips)
         middles = layout.strips.mean(axis=1)
         _draw_labels(axes, beside, middles, strip_labels, size=layout.fossil_font, c=FOSSIL_INK)
     if scale_axes:
@@ -116,7 +123,7 @@ def chronogram(
     assumed = "Age (millions of years)" if scale_axes else "Age"
     figure.axes[-1].set_xlabel(
         (f"Age ({time_unit_phrase(time_unit)})" if time_unit else assumed)
-        + ("" if dataset.partitions else ", without sequences")
+        + ("" if dataset.has_data else ", without sequences")
         + ("" if converged else ". NOT CONVERGED")
     )
     _draw_legend(figure, strips)
@@ -209,6 +216,9 @@ def _draw_legend(figure: Figure, strips: Sequence[Strip]) -> None:
     if strips:
         bracket: dict[str, Any] = {"marker": [(0, 1), (0.5, 1), (0.5, -1), (0, -1)], "mfc": "none"}
         entries.append(Line2D([], [], ls="", c=VERMILION, mew=0.6, label="Their clade", **bracket))
+    if any(strip.placement == SCORED for strip in strips):
+        text = "Join to its likeliest branch (probability)"
+        entries.append(Line2D([], [], c=VERMILION, lw=JOIN_WIDTH, label=text))
     spacing: dict[str, Any] = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1}
     columns = 3 if len(entries) > 4 else 4
     figure.legend(handles=entries, loc="upper left", ncols=columns, fontsize=6.5, **spacing)

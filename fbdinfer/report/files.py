@@ -13,6 +13,7 @@ RESULT_FILES = (
     "run.json",
     "ages.tsv",
     "fossils.tsv",
+    "placements.tsv",
     "parameters.tsv",
     "rates.tsv",
     "trace.log",

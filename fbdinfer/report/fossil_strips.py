@@ -1,6 +1,7 @@
 """The chronogram's fossils: a strip under each clade that has some, with a bracket along its tips.
 
 A fossil is placed in a clade and on no branch of it, so no branch is drawn through a strip.
+`fossil_joins` adds the lines of those that characters do place.
 """
 
 import itertools
@@ -17,8 +18,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from fbdinfer._dataset import Dataset, Tree
 from fbdinfer._samples import Floats
 from fbdinfer.report.plotting import MUTED, VERMILION, label
+from fbdinfer.report.tables import outermost_tips
 
 MOST_NAMED_FOSSILS = 30  # with more, those of one clade and placement share a strip
+_MOST_NAMED_SCORED = 150  # these are named apart from the others
+SCORED = "scored"  # stands for the placement of a fossil that is drawn at its likeliest branch
 FOSSIL_INK = "#9c4500"  # vermilion is too light for small text
 _TINT, _RANGE = "#fbeee4", "#e69a5e"
 _FOSSIL: dict[str, Any] = {"marker": "D", "linestyle": "", "color": VERMILION, "mew": 0.6}
@@ -28,7 +32,7 @@ FOSSIL_KINDS = {
     "Fossil, probably a sampled ancestor": _FOSSIL,
     "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},
 }
-_PLACEMENTS_FROM_INSIDE = ("calibration", "mrca", "crown", "total", "stem")
+_PLACEMENTS_FROM_INSIDE = ("calibration", "mrca", "crown", "total", "stem", SCORED)
 # In inches. A strip's height grows as the square root of its number of fossils.
 _LINE_HEIGHT, _GROWTH, _BRACKET_STEP = 0.125, 0.075, 0.04
 _LARGEST_MARKER, _SMALLEST_MARKER = 3.4, 1.6
@@ -45,6 +49,10 @@ class Strip:
     label: str
 
     @property
+    def placement(self) -> str:
+        return str(self.fossils["placement"].iloc[0])
+
+    @property
     def height(self) -> float:
         return _LINE_HEIGHT + _GROWTH * (math.sqrt(len(self.fossils)) - 1)
 
@@ -57,13 +65,16 @@ def fossil_strips(dataset: Dataset, fossils: pd.DataFrame, *, node_numbers: bool
     for group in _groups(table):
         node = int(group["node"].iloc[0])
         first, stop = tip_ranges[node].tolist()
-        text = f"{_names(group)} ({_place(tree, node, group['placement'].iloc[0], node_numbers)})"
+        text = f"{_names(group)} ({_place(tree, group, node_numbers)})"
         strips.append(Strip(node, first, stop - 1, group, text))
     return sorted(strips, key=lambda strip: (strip.last, -strip.first))
 
 
 def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
     nodes = [f.node for f in dataset.fossils] + [c.node for c in dataset.calibrations]
+    fossils = fossils.assign(node=nodes, rank=-fossils["age"])
+    if dataset.characters:
+        fossils = _at_likeliest_branches(dataset.tree, fossils)
     # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
     ancestor = fossils["sampled_ancestor"]
     ends = {
@@ -72,15 +83,29 @@ def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
     tests = [ancestor.isna(), ends["max_age"] == 0, ancestor > 0.5, ancestor <= 0.5]
     kinds = np.select(tests, list(FOSSIL_KINDS), "")
     order = [_PLACEMENTS_FROM_INSIDE.index(placement) for placement in fossils["placement"]]
-    return fossils.assign(**ends, node=nodes, kind=kinds, order=order).sort_values(
-        ["order", "age"], ascending=[True, False]
-    )
+    return fossils.assign(**ends, kind=kinds, order=order).sort_values(["order", "rank"])
+
+
+def _at_likeliest_branches(tree: Tree, fossils: pd.DataFrame) -> pd.DataFrame:
+    """The scored fossils go under those, the latest to join first, so that no lines cross."""
+    nodes = np.arange(2 * len(tree.tips) - 1)
+    by_tips = dict(zip(zip(*outermost_tips(tree, nodes).values(), strict=True), nodes, strict=True))
+    scored = fossils[fossils["best_probability"].notna()]
+    best = [by_tips[pair] for pair in zip(scored["best_tip_a"], scored["best_tip_b"], strict=True)]
+    moved = scored.assign(node=best, placement=SCORED, rank=scored["best_joining_age"])
+    return pd.concat([fossils.drop(scored.index), moved])
 
 
 def _groups(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    if len(table) <= MOST_NAMED_FOSSILS:
-        return (table.iloc[[row]] for row in range(len(table)))
-    return (group for _, group in table.groupby(["node", "placement"], sort=False))
+    is_scored = table["placement"] == SCORED
+    for part, most in (
+        (table[~is_scored], MOST_NAMED_FOSSILS),
+        (table[is_scored], _MOST_NAMED_SCORED),
+    ):
+        if len(part) <= most:
+            yield from (part.iloc[[row]] for row in range(len(part)))
+        else:
+            yield from (group for _, group in part.groupby(["node", "placement"], sort=False))
 
 
 def _names(group: pd.DataFrame) -> str:
@@ -92,7 +117,11 @@ def _names(group: pd.DataFrame) -> str:
     return ", ".join(text for text, count in counts.items() if count)
 
 
-def _place(tree: Tree, node: int, placement: str, node_numbers: bool) -> str:
+def _place(tree: Tree, group: pd.DataFrame, node_numbers: bool) -> str:
+    node, placement = group["node"].iloc[0], str(group["placement"].iloc[0])
+    if placement == SCORED:
+        shares = (f"{share:.0%}" for share in group["best_probability"].agg(["min", "max"]))
+        return " to ".join(dict.fromkeys(shares))
     if node >= tree.internal_count or not node_numbers:
         return placement
     return f"node {node + 1}" if placement == "calibration" else f"{placement}, node {node + 1}"
@@ -114,12 +143,22 @@ def bracket_offsets(strips: Sequence[Strip]) -> dict[int, float]:
     return {node: step * (level + 0.4) for node, level in levels.items()}
 
 
+def _margin(strips: Sequence[Strip], edges: Floats) -> float:
+    return float(np.diff(edges[0]).item() / strips[0].height * _LINE_HEIGHT / 2)
+
+
+def fossil_places(strips: Sequence[Strip], edges: Floats) -> list[Floats]:
+    """For each strip, how far down the panel its fossils stand."""
+    margin, counts = _margin(strips, edges), [len(strip.fossils) for strip in strips]
+    return list(map(np.linspace, edges[:, 0] + margin, edges[:, 1] - margin, counts))
+
+
 def draw_strips(
     axes: Axes, strips: Sequence[Strip], edges: Floats, tip_tops: Floats, age_per_inch: float
 ) -> None:
     """`edges` has each strip's top and bottom, and `tip_tops` where a bracket begins for a tip."""
     offsets, oldest = bracket_offsets(strips), axes.get_xlim()[0]
-    margin = np.diff(edges[0]).item() / strips[0].height * _LINE_HEIGHT / 2
+    margin = _margin(strips, edges)
     boxes, brackets, dividers = [], [], []
     for node, group in itertools.groupby(range(len(strips)), key=lambda row: strips[row].node):
         rows = list(group)
@@ -138,10 +177,10 @@ def draw_strips(
     ):
         axes.add_collection(collection, autolim=False).set_clip_on(False)
     counts = np.array([len(strip.fossils) for strip in strips])
-    places = map(np.linspace, edges[:, 0] + margin, edges[:, 1] - margin, counts)
+    places = fossil_places(strips, edges)
     sizes = np.maximum(_SMALLEST_MARKER, (_LARGEST_MARKER * counts**-0.13).round(1))
     fossils = pd.concat([strip.fossils for strip in strips])
-    _draw_fossils(axes, fossils.assign(place=np.concatenate([*places]), size=sizes.repeat(counts)))
+    _draw_fossils(axes, fossils.assign(place=np.concatenate(places), size=sizes.repeat(counts)))
 
 
 def _draw_fossils(axes: Axes, fossils: pd.DataFrame) -> None:

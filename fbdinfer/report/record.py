@@ -13,6 +13,7 @@ import pandas as pd
 
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
+from fbdinfer.report.placements import greatest_error
 
 FORMAT_VERSION = 1
 
@@ -34,6 +35,7 @@ def run_record(
         "seed": settings.seed,
         "least_ess": ages["ess"].min(),
         "greatest_rhat": ages["rhat"].max(),
+        **({"greatest_placement_error": greatest_error(samples)} if samples.sampled_trees else {}),
         "chains": chains,
         "draws_per_chain": draws,
         "thinning": samples.thinning,

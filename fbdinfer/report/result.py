@@ -19,6 +19,7 @@ from fbdinfer.report.archive import pack
 from fbdinfer.report.cautions import Run, cautions
 from fbdinfer.report.files import check_destination, checked_formats, publish
 from fbdinfer.report.nexus import dated_tree
+from fbdinfer.report.placements import placements_table, with_placements
 from fbdinfer.report.record import run_record
 from fbdinfer.report.through_time.rates import rates_table
 from fbdinfer.report.trace_files import trace_files
@@ -58,7 +59,8 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether every node age reached the ESS asked for, with an R-hat of at most 1.01."""
+        """Whether every node age reached the ESS asked for, with an R-hat of at most 1.01, and
+        the chains agree on where any scored fossils join."""
         return self._samples.converged
 
     @property
@@ -70,6 +72,11 @@ class Result:
     def fossils(self) -> pd.DataFrame:
         """A row for each fossil, as in fossils.tsv."""
         return self._fossils.copy()
+
+    @property
+    def placements(self) -> pd.DataFrame:
+        """The branches that the scored fossils may join, as in placements.tsv. It may be empty."""
+        return self._placements.copy()
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -126,7 +133,12 @@ class Result:
 
     @cached_property
     def _fossils(self) -> pd.DataFrame:
-        return tables.fossils_table(self._dataset, self._samples)
+        table = tables.fossils_table(self._dataset, self._samples)
+        return with_placements(table, self._dataset, self._samples)
+
+    @cached_property
+    def _placements(self) -> pd.DataFrame:
+        return placements_table(self._dataset, self._samples)
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:
@@ -146,6 +158,7 @@ class Result:
         texts = {
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
+            **({"placements.tsv": to_tsv(self._placements)} if self._dataset.characters else {}),
             "parameters.tsv": to_tsv(self._parameters),
             "rates.tsv": to_tsv(self._rates),
             **trace_files(tables.trace_table(self._samples)),
@@ -210,7 +223,7 @@ class Result:
     @cached_property
     def _prior(self) -> Samples | str:
         """The samples of a run without sequences, or why there are none."""
-        if not self._dataset.partitions:
+        if not self._dataset.has_data:
             return "This run used no sequences, so these ages are the prior."
         if self._samples.stop == "interrupted":
             return "The prior was not sampled, because the run was interrupted."

@@ -54,7 +54,7 @@ class StoredRun(Result):
         return {}
 
     def _without_prior(self, reason: str) -> None:
-        if self._dataset.partitions and self._samples.stop != "interrupted":
+        if self._dataset.has_data and self._samples.stop != "interrupted":
             self._prior = reason
 
 

@@ -10,7 +10,7 @@ from fbdinfer._priors import age_prior, process_priors
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
-from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
+from fbdinfer.mcmc.diagnostics import RHAT_LIMIT, share_error_limit
 from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.sequences.wording import methods_sentence, parameter_meanings
 from fbdinfer.model.tree_priors import TREE_PRIORS
@@ -35,6 +35,10 @@ _PARAMETERS = {
     "concentration": "concentration of the Dirichlet process",
     "calibration_categories": "number of distinct calibration rates",
     **parameter_meanings(),
+    "morphology_rate": "mean changes per character and unit of time",
+    "morphology_height": "that rate × the root's age",
+    "morphology_spread": "coefficient of variation of change along a lineage as old as the root",
+    "morphology_alpha": "gamma shape of the rates among characters",
 }
 # Why a run stopped before it had converged, and the options with which it goes on.
 STOPS = {
@@ -56,6 +60,12 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
         f"the limit is {RHAT_LIMIT}. These come from {_count(chains, 'chain')} of "
         f"{draws:,} samples."
     )
+    if samples.sampled_trees:
+        error, limit = placement_error(samples), share_error_limit(settings.ess)
+        figures += (
+            f" The greatest standard error of a placement's probability is {error}, and the limit "
+            f"is {limit:.3f}."
+        )
     if samples.converged:
         return figures
     reason, remedy = STOPS[samples.stop]
@@ -74,6 +84,12 @@ def least_ess(ages: pd.DataFrame) -> str:
 def greatest_rhat(ages: pd.DataFrame) -> str:
     greatest = ages["rhat"].max()
     return "unknown" if math.isnan(greatest) else f"{greatest:.3f}"
+
+
+def placement_error(samples: Samples) -> str:
+    from fbdinfer.report.placements import greatest_error  # it needs pandas, which `check` does not
+
+    return f"{greatest_error(samples):.3f}"
 
 
 def unit_sentence(settings: Settings) -> str:
@@ -95,6 +111,7 @@ def methods_paragraph(
         _fossil_sentence(dataset),
         unit_sentence(settings),
         _sequence_sentence(dataset, settings),
+        _character_sentence(dataset, settings),
         _prior_sentence(dataset, settings),
         *sampling_sentences(dataset, settings),
         f"We ran {_count(chains, 'Markov chain')} (seed {settings.seed}) and kept "
@@ -127,11 +144,25 @@ def _sequence_sentence(dataset: Dataset, settings: Settings) -> str:
     from fbdinfer.model.clocks import clock_class  # it needs Numba, which `check` does not
 
     if not dataset.partitions:
-        return "The sequences were left out, so the samples come from the prior."
+        left_out = "The sequences were left out, so the samples come from the prior."
+        return "No sequences were used." if dataset.characters else left_out
     sites = round(sum(partition.weights.sum() for partition in dataset.partitions))
     clock = clock_class(settings.clock).description
     models = choose_models(dataset.partitions, settings.model)
     return methods_sentence(models, sites, clock, settings.clock_per_partition)
+
+
+def _character_sentence(dataset: Dataset, settings: Settings) -> str:
+    if not (characters := dataset.characters):
+        return ""
+    ordered = int(characters.ordered.sum())
+    return (
+        f"We sampled the places of {_count(len(characters.fossils), 'fossil')} in the tree, using "
+        f"{_count(len(characters.ordered), 'discrete character')}"
+        f"{f' ({ordered:,} ordered)' if ordered else ''} under the Mk model (Lewis 2001) with four "
+        f"gamma rate categories and a {settings.morphology_clock} clock of their own"
+        f"{', conditioned on varying among the taxa scored' if characters.variable_only else ''}."
+    )
 
 
 def _prior_sentence(dataset: Dataset, settings: Settings) -> str:

@@ -49,6 +49,7 @@ def files(tmp_path_factory):
     tree = (folder / "tree.nwk").read_text().strip()
     texts = {
         "with-fossils.tre": tree.replace("T12", "(T12,Extinct)"),
+        "morphology.nex": "#NEXUS\nbegin data; dimensions nchar=2; matrix\nT1 01\nF19 10\n; end;",
         "ages.tsv": "fossil\tage\nExtinct\t60\n",
         "calibrations.tsv": "clade\tprior\nroot\tlognormal(median=100, sdlog=0.1)\n",
         "calibrated.tre": tree.replace(";", "'B(0.9, 1.2)';"),

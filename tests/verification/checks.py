@@ -89,7 +89,9 @@ def _statistics(rig, table):
     }
 
 
-def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None):
+def check_invariance(
+    rig, table, kernels, weights=None, groups=None, counts=None, statistics=_statistics
+):
     """States drawn from the target must have the same distribution after each kernel as before.
 
     Each state is compared with its own successor, which takes most of the noise out. Step sizes go
@@ -97,7 +99,7 @@ def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None
     """
     tuning = rig.chain.tuning
     first_steps, step_sizes = tuning.step_sizes.copy(), tuning.step_sizes
-    before, differences = _statistics(rig, table), {}
+    before, differences = statistics(rig, table), {}
     for name, apply in kernels.items():
         moved, exact = {field: columns.copy() for field, columns in table.items()}, []
         for index in rig.each(moved):
@@ -108,7 +110,7 @@ def check_invariance(rig, table, kernels, weights=None, groups=None, counts=None
             start = rig.log_exact
             apply()
             exact.append((start, rig.log_exact))
-        after = _statistics(rig, moved)
+        after = statistics(rig, moved)
         before["log likelihood"], after["log likelihood"] = np.float32(exact).T
         changed = [key for key in before if np.mean(before[key] != after[key]) > 0.002]
         assert changed, f"{name} changes nothing, so it was not checked"

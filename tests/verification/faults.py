@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.verification import checks
+from tests.verification import checks, morphology_cases, morphology_checks
 from tests.verification.cases import (
     JOINT_CASES,
     LARGE_CASES,
@@ -56,6 +56,14 @@ def likelihood(substitution):
     assert_close(rig.log_exact, expected, 1e-8, "likelihood × substitution prior")
 
 
+def scored_move(case, move, count, steps=12, cases=morphology_cases.UNSCORED_CASES):
+    morphology_checks.check_moves(cases[case], count, [move], steps)
+
+
+def scored_increments(case):
+    morphology_checks.check_increments(morphology_cases.CASES[case], 10)
+
+
 def misled_excursion(case):
     checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[case], 400)
 
@@ -78,7 +86,7 @@ def cached_partials(case):
 
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
-        "model.process.moves.node_ages._propose_ages",
+        "model.process.moves.node_ages.propose_ages",
         "ratio *= factor",
         "pass",
         (prior_move, "nested", "scale_node_ages"),
@@ -157,8 +165,8 @@ FAULTS = {
     ),
     "γ off by one": Fault(
         "model.process.lineages.count_lineages",
-        "float(result)",
-        "float(result + 1)",
+        "float(result + fossils",
+        "float(1 + result + fossils",
         (density, "nested"),
     ),
     "a ghost's young end left out, at tied ages": Fault(
@@ -250,6 +258,60 @@ FAULTS = {
         "log_ratio += clock.hold_lengths(group)",
         "log_ratio += clock.hold_lengths(group) * (clock is process.clocks[0])",
         (partition_clock_move, "lognormal", "scale_node_ages_at_fixed_lengths", 400),
+    ),
+    "the joints' Jacobian dropped when they stretch": Fault(
+        "model.morphology.sampled_tree.SampledTree.stretch_joints",
+        "result += math.log(stretch)",
+        "pass",
+        (scored_move, "crowded", "scale_nodes_with_joints", 800, 40),
+    ),
+    "a node passes joints on its way down, but never up": Fault(
+        "model.morphology.moves.ages._pass_joints",
+        "if age <= ages[taken]:",
+        "if not ages[taken] < age < ages[sampled.parents[node]]:",
+        (scored_move, "crowded", "scale_nodes_with_joints", 300, 40),
+    ),
+    "the regraft's Hastings ratio dropped": Fault(
+        "model.morphology.places.Places.choose_another",
+        "others / rest if",
+        "1.0 if",
+        (scored_move, "side-clades", "regraft", 700),
+    ),
+    "a regrafted ancestor keeps a tip's p0": Fault(
+        "model.morphology.moves.regraft._offer_ancestor",
+        "at.numerator * at.denominator",
+        "at.denominator * at.denominator",
+        (scored_move, "side-clades", "regraft", 700),
+    ),
+    "a regraft leaves the likelihood out": Fault(
+        "model.morphology.moves.regraft.regraft",
+        "log_ratio += morphology",
+        "morphology",
+        (scored_move, "crowded", "regraft", 200, 20, morphology_cases.CASES),
+    ),
+    "the choice among scored tips left out of an heir's ratio": Fault(
+        "model.morphology.moves.heirs.inherit_from_scored_tip",
+        "(choices * rates.heir_factor",
+        "(rates.heir_factor",
+        (scored_move, "scored-heirs", "inherit_from_scored_tip", 2200, 30),
+    ),
+    "the Jacobian of the white noise dropped": Fault(
+        "model.morphology.component.scale_noise_with_lengths",
+        "+ log_jacobian",
+        "",
+        (scored_move, "side-clades", "scale_noise_with_lengths", 200),
+    ),
+    "a scored ghost left out of the other fossils' γ": Fault(
+        "model.morphology.density.ScoredDensity.update_ghosts",
+        "fossils.count_ghost(scored, -1.0)",
+        "pass",
+        (scored_increments, "side-clades"),
+    ),
+    "a stale partial likelihood of the characters reused": Fault(
+        "model.morphology.likelihood.Likelihood.face",
+        "and self.source_lengths[2 * node + 1] == second_length",
+        "",
+        (morphology_checks.check_cached_partials, morphology_cases.CASES["side-clades"]),
     ),
 }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fbdinfer._dataset import Calibration, Dataset, Fossil, Partition, Tree
+from fbdinfer._dataset import Calibration, Characters, Dataset, Fossil, Partition, Tree
 from fbdinfer._settings import Distribution, Settings
 from tests.verification import monte_carlo
 from tests.verification.reference import (
@@ -18,6 +18,11 @@ def _stated_density(bound):
     if bound.is_fixed:
         return Distribution("fixed", (bound.young,))
     return bound.prior and Distribution(bound.prior[0], bound.prior[1:], offset=bound.young)
+
+
+def characters_of(matrix):
+    kinds = np.array(matrix.states, dtype=np.int64), np.array(matrix.ordered, dtype=bool)
+    return Characters(matrix.scored, matrix.cells, *kinds, matrix.variable_only)
 
 
 def dataset_of(model):
@@ -39,6 +44,7 @@ def dataset_of(model):
             Calibration(f"C{i}", b.node, b.young, b.old, b.rate, _stated_density(b))
             for i, b in enumerate(model.calibrations)
         ),
+        model.matrix and characters_of(model.matrix),
     )
 
 
@@ -53,6 +59,7 @@ def settings_of(model, **options):
         taxon_sampling="diversified" if model.species else "random",
         shifts=model.shifts,
         vary=model.vary,
+        morphology_clock=model.matrix.clock if model.matrix else Settings.morphology_clock,
         root_max=model.root_max,
         root_prior=prior(model.root_prior),
         diversification_prior=prior(model.d_prior),

@@ -18,6 +18,7 @@ from tests.verification.cases import (
     PARTITION_CLOCK_CASES,
     PRIOR_CASES,
 )
+from tests.verification.morphology_cases import CASES as SCORED_CASES
 from tests.verification.rig import Rig
 
 
@@ -29,7 +30,7 @@ def test_every_move_has_a_case():
     found = (pkgutil.walk_packages(each.__path__, f"{each.__name__}.") for each in (model, mcmc))
     modules = [import_module(module.name) for package in found for module in package]
     declared = {value for m in modules for value in vars(m).values() if isinstance(value, Move)}
-    cases = [*PRIOR_CASES.values(), *JOINT_CASES.values()]
+    cases = [*PRIOR_CASES.values(), *JOINT_CASES.values(), SCORED_CASES["side-clades"]]
     checked = {name for case in cases for name in Rig(case).moves()}
     assert sorted(checked) == sorted(move.name for move in declared)
 

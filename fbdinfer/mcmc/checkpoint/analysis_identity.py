@@ -9,7 +9,9 @@ import json
 from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any
 
-from fbdinfer._dataset import Dataset
+import numpy as np
+
+from fbdinfer._dataset import Characters, Dataset
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc.surrogate.sequences import sequence_digest
 from fbdinfer.model.sequences.names import choose_models
@@ -57,7 +59,14 @@ def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
         "the tree": _digest(dataset.tree.tips, dataset.tree.children.tolist()),
         "the alignment or its partitions": sequence_digest(dataset.tree, dataset.partitions),
         "the fossils": _digest(*fossils, *calibrations),
+        **_characters(dataset.characters),
     } | _options(replace(settings, model=_models(dataset, settings)))
+
+
+def _characters(characters: Characters | None) -> dict[str, str]:
+    if characters is None:
+        return {}
+    return {"the characters": _digest(*(np.asarray(v).tolist() for v in vars(characters).values()))}
 
 
 def differences(stored: dict[str, Any], dataset: Dataset, settings: Settings) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Floats, view
-from fbdinfer.model.component import Proposal
+from fbdinfer.model.component import Component, Proposal
 from fbdinfer.model.process import start
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import ANCESTOR, NOBODY
@@ -33,6 +33,10 @@ class ProcessComponent(Process):
 
     @jit
     def finish_iteration(self) -> None:
+        self.fill_fossil_columns()
+
+    @jit
+    def fill_fossil_columns(self) -> None:
         fossils, columns = self.fossils, self.fossil_columns
         for fossil in range(fossils.count):
             row = fossils.rows[fossil]
@@ -44,9 +48,16 @@ class ProcessComponent(Process):
     def choose_start(self, rng: np.random.Generator) -> None:
         bounds = start.AgeBounds(self.youngest_ages, self.oldest_ages)
         start.choose_ages(self.tree, bounds, self.rough_heights, rng)
-        start.choose_attachments(self.fossils, rng)
+        self.choose_attachments(rng)
         start.choose_ratios(self.rates, self.tree, rng)
         self.rates.choose_start(self.tree, self.fossils, rng)
+
+    def choose_attachments(self, rng: np.random.Generator) -> None:
+        start.choose_attachments(self.fossils, rng)
+
+    def companions(self) -> dict[str, Component]:
+        """Components that it has made for itself, by their names in a checkpoint."""
+        return {}
 
     @property
     def fixed_nodes(self) -> list[int]:
@@ -83,7 +94,7 @@ class ProcessComponent(Process):
     def _fossil_proposals(self) -> Iterator[Proposal]:
         fossils, origin = self.fossils, int(self.tree.node_count)
         has_jumps = fossils.has_ancestors and not fossils.counts_ancestors
-        for fossil in range(fossils.count):
+        for fossil in range(fossils.summed_count):
             node = int(fossils.top_node[fossil]) % origin
             yield Proposal(redraw_fossil, fossil, node)
             yield Proposal(slide_attachment, fossil, node)

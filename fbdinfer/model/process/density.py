@@ -9,7 +9,7 @@ from fbdinfer.model.clocks import Clock
 from fbdinfer.model.component import AgeDependent, Component, Decide
 from fbdinfer.model.distributions import Density
 from fbdinfer.model.process.fossils import Fossils
-from fbdinfer.model.process.lineages import log_lineages, recount_lineages
+from fbdinfer.model.process.lineages import log_lineages, node_ratio, recount_lineages
 from fbdinfer.model.process.rates import Rates
 from fbdinfer.model.random import Random, numbers_drawn
 from fbdinfer.model.tree import DatedTree
@@ -52,6 +52,16 @@ class Process(Component):
         rates = self.rates
         result = rates.log_parameter_density() + self.log_oldest_factor(self.tree.ages)
         return result + rates.log_node_factors(self.tree) + rates.log_fossil_factors(self.fossils)
+
+    @jit
+    def lineage_ratio(self, group: int) -> float:
+        return node_ratio(self.fossils, group)
+
+    @jit
+    def rescale_scored_fossils(self, factor: float) -> float:
+        """Let fossils that are not summed follow the nodes, now that time is rescaled. Returns
+        their part of the log ratio, beside the change in `log_density`."""
+        return 0.0
 
     @jit
     def recall_density(self) -> float:

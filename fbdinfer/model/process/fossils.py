@@ -37,6 +37,7 @@ class Fossils(Struct):
     counts_ancestors: bool  # γ enters an ancestor's factor too, and not only a tip's
     has_heirs: bool
     count: int
+    summed_count: int  # the first so many are summed over the lineages that they could join
     rows: Ints  # each one's place in the user's table
     min_ages: Floats
     max_ages: Floats
@@ -64,6 +65,11 @@ class Fossils(Struct):
     def oldest_attachment(self, fossil: int) -> float:
         return self.tree.ages[int(self.top_node[fossil])]
 
+    @jit
+    def other_lineages(self, fossil: int, age: float) -> int:
+        """The part of its γ that is made by the ghosts of fossils that are not summed."""
+        return 0
+
 
 def has_origin(fossils: tuple[Fossil, ...]) -> bool:
     """Whether some fossil may lie on the root's stem, so that the stem form (Eq. 2) applies."""
@@ -73,13 +79,20 @@ def has_origin(fossils: tuple[Fossil, ...]) -> bool:
 def build_fossils(
     topology: Tree, tree: DatedTree, table: tuple[Fossil, ...], prior: TreePrior
 ) -> Fossils:
+    return Fossils(**fossil_fields(topology, tree, table, prior))
+
+
+def fossil_fields(
+    topology: Tree, tree: DatedTree, table: tuple[Fossil, ...], prior: TreePrior
+) -> dict[str, Any]:
     known, count = _known_fields(topology, table, prior.as_typeset), len(table)
-    return Fossils(
+    return dict(
         tree=tree,
         has_ancestors=not prior.sampling_kills,
         counts_ancestors=not prior.as_typeset,
         has_heirs=not (prior.as_typeset or prior.sampling_kills),
         count=count,
+        summed_count=count,
         **known,
         ages=padded(known["min_ages"]),
         attachment_ages=padded(known["min_ages"]),

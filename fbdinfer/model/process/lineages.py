@@ -25,7 +25,7 @@ def count_lineages(fossils: Fossils, fossil: int, age: float) -> float:
         result += count(spans & (positions(start) < stop))
     if fossil < stop and young_ends[fossil] <= age < old_ends[fossil]:
         result -= 1
-    return float(result)
+    return float(result + fossils.other_lineages(fossil, age))
 
 
 @jit
@@ -38,7 +38,7 @@ def counted_age(fossils: Fossils, kind: float, attachment_age: float) -> float:
 
 @jit
 def recount_lineages(fossils: Fossils) -> None:
-    for fossil in range(fossils.count):
+    for fossil in range(fossils.summed_count):
         age = counted_age(fossils, fossils.kinds[fossil], fossils.attachment_ages[fossil])
         fossils.counted_at[fossil] = age
         counted = age != UNCOUNTED

@@ -124,13 +124,13 @@ def choose_ages(
 
 def choose_attachments(fossils: Fossils, rng: np.random.Generator) -> None:
     """Each a tip on a living branch of its region, which no other fossil can make invalid."""
-    count = fossils.count
+    count = fossils.summed_count
     top, left, right = (
         fossils.tree.ages[nodes[:count].astype(int)]
         for nodes in (fossils.top_node, fossils.left_bottom, fossils.right_bottom)
     )
     is_stem = (fossils.node_start == fossils.node_stop)[:count]
-    ages = rng.uniform(fossils.min_ages, np.minimum(fossils.max_ages, top))
+    ages = rng.uniform(fossils.min_ages[:count], np.minimum(fossils.max_ages[:count], top))
     lowest = np.maximum(ages, np.where(is_stem, left, np.minimum(left, right)))
     fossils.ages[:count] = ages
     fossils.attachment_ages[:count] = lowest + rng.uniform(0.01, 0.5, count) * (top - lowest)

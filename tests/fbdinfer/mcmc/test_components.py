@@ -70,4 +70,5 @@ def test_a_default_run_loads_only_the_components_that_it_uses():
     assert clocks == ["lognormal"]
     assert [f for f in registry.FAMILIES if f"fbdinfer.model.families.{f}" in loaded] == ["uniform"]
     assert "fbdinfer.model.sequences.dna" in loaded
+    assert not [name for name in loaded if name.startswith("fbdinfer.model.morphology")]
     assert not [name for name in loaded if re.search("protein|invariant_sites|pyvolve", name)]

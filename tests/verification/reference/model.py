@@ -83,6 +83,7 @@ class Model:
     alignments: tuple[np.ndarray, ...] = field(default=(), repr=False)  # [tip, site], A = 1 … T = 8
     substitution: tuple[str, ...] = ()  # each partition's model, if they are not all GTR+G
     clock_per_partition: bool = False
+    matrix: object = None  # a `morphology.Matrix`
 
     @cached_property
     def tips(self):

@@ -20,7 +20,7 @@ def _follow_regions(process: Process) -> float:
     """Keep each tip's attachment at its share of the way up to its region's top, which has moved
     from its place in `old_ages`. Returns the log Jacobian."""
     fossils, result = process.fossils, 0.0
-    for fossil in range(fossils.count):
+    for fossil in range(fossils.summed_count):
         age = fossils.ages[fossil]
         old_top = process.tree.old_ages[int(fossils.top_node[fossil])]
         stretch = (fossils.oldest_attachment(fossil) - age) / (old_top - age)
@@ -72,6 +72,7 @@ def _propose_time_scale(process: Process, fixed: int, step: float) -> float:
         return -math.inf
     for calibrations in process.calibrations:
         calibrations.derive()
+    log_ratio += process.rescale_scored_fossils(factor)
     process.derive()
     return log_ratio + _log_density(process)
 

@@ -6,7 +6,7 @@ from fbdinfer._jit import jit
 from fbdinfer.model.component import Effect, move
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import TIP, Fossils
-from fbdinfer.model.process.lineages import keep_new_lineages, log_lineages, node_ratio
+from fbdinfer.model.process.lineages import keep_new_lineages, log_lineages
 from fbdinfer.model.random import accepts, scale_factor, symmetric_step
 from fbdinfer.model.tree import DatedTree
 
@@ -33,7 +33,7 @@ def _log_oldest_ratio(process: Process, group: int) -> float:
 
 
 @jit
-def _propose_ages(process: Process, group: int, step: float) -> tuple[float, float]:
+def propose_ages(process: Process, group: int, step: float) -> tuple[float, float]:
     """Multiply the ages of the group's k nodes by c. Hastings ratio: c^k.
 
     Returns the whole ratio but for the clocks and the sequences, as a log and a factor. The factor
@@ -45,7 +45,7 @@ def _propose_ages(process: Process, group: int, step: float) -> tuple[float, flo
         node = nodes.items[index]
         tree.old_ages[node] = tree.ages[node]
         tree.ages[node] *= factor
-    ratio = node_ratio(process.fossils, group) if is_ordered(tree, group) else 0.0
+    ratio = process.lineage_ratio(group) if is_ordered(tree, group) else 0.0
     if not ratio > 0.0:
         return 0.0, 0.0
     log_ratio = _log_oldest_ratio(process, group)
@@ -65,7 +65,7 @@ def _propose_ages(process: Process, group: int, step: float) -> tuple[float, flo
 @move(Effect.CHANGES_LENGTHS)
 def scale_node_ages(process: Process, group: int, step: float) -> bool:
     """Multiply the ages of k nodes by c, and let the branch lengths follow. Hastings ratio: c^k."""
-    log_ratio, ratio = _propose_ages(process, group, step)
+    log_ratio, ratio = propose_ages(process, group, step)
     if ratio > 0.0:
         for clock in process.clocks:
             log_ratio += clock.follow_ages(group)
@@ -82,7 +82,7 @@ def scale_node_ages_at_fixed_lengths(process: Process, group: int, step: float) 
 
     Hastings ratio: c^k. The multipliers' logs are only shifted, which adds no Jacobian.
     """
-    log_ratio, ratio = _propose_ages(process, group, step * process.clocks[0].rate_spread())
+    log_ratio, ratio = propose_ages(process, group, step * process.clocks[0].rate_spread())
     if ratio > 0.0:
         for clock in process.clocks:
             log_ratio += clock.hold_lengths(group)
@@ -100,7 +100,7 @@ def _stretch_ghosts(fossils: Fossils, factor: float) -> float:
     """Keep each tip's attachment at its share of the way up to its region's top, which is about to
     be multiplied by `factor`. Returns the log Jacobian."""
     result, jacobian = 0.0, 1.0
-    for fossil in range(fossils.count):
+    for fossil in range(fossils.summed_count):
         age, top = fossils.ages[fossil], fossils.oldest_attachment(fossil)
         if factor * top <= age:
             return -math.inf
@@ -141,6 +141,7 @@ def rescale_time(process: Process, target: int, step: float) -> bool:
             log_ratio += clock.follow_time_scale(factor)
         for calibrations in process.calibrations:
             log_ratio += calibrations.follow_time_scale(factor)
+        log_ratio += process.rescale_scored_fossils(factor)
         process.derive()
         after = process.log_density_without_lineages()
         log_ratio += log_lineages(fossils)

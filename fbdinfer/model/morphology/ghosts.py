@@ -1,0 +1,180 @@
+"""The side branches of the sampled tree, as ghosts among those of the other fossils.
+
+The density of a sampled tree has a factor for each tip and one for each joint, so it does not
+matter which joint of a side branch is taken for which of its tips' attachment.
+"""
+
+import numpy as np
+
+from fbdinfer._dataset import Fossil, Tree
+from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import WIDTH, count, load, padded, store, where
+from fbdinfer._jit.struct import Derived, Floats
+from fbdinfer.model.morphology.sampled_tree import SampledTree
+from fbdinfer.model.process.fossils import (
+    ANCESTOR,
+    NOBODY,
+    TIP,
+    UNCOUNTED,
+    Fossils,
+    fossil_fields,
+)
+from fbdinfer.model.process.regions import region_of
+from fbdinfer.model.tree import DatedTree
+from fbdinfer.model.tree_priors import TreePrior
+
+_TIE_BREAK = 1e-10
+
+
+class ScoredFossils(Fossils):
+    """The scored fossils follow the summed ones. They have no γ, and are never heirs.
+
+    A fossil's region is the living branches whose places in preorder run from `region_starts` to
+    `region_stops`, and that are no deeper than `region_depths`.
+    """
+
+    region_starts: Floats
+    region_stops: Floats
+    region_depths: Floats
+    branch_places: Floats
+    branch_depths: Floats
+    ghost_places: Derived[Floats]  # of the living branch that each scored fossil's ancestry meets
+    ghost_depths: Derived[Floats]
+    new_attachment_ages: Floats  # by node of the sampled tree
+    open_tips: Floats  # likewise: the tip below it whose ghost has not yet ended
+
+    @jit
+    def other_lineages(self, fossil: int, age: float) -> int:
+        result = 0
+        first, stop = self.region_starts[fossil], self.region_stops[fossil]
+        for start in range(self.summed_count, self.count, WIDTH):
+            places, depths = load(self.ghost_places, start), load(self.ghost_depths, start)
+            within = (places >= first) & (places < stop) & (depths <= self.region_depths[fossil])
+            spans = (load(self.ages, start) <= age) & (load(self.attachment_ages, start) > age)
+            result += count(within & spans)
+        return result
+
+    @jit
+    def region_holds(self, fossil: int, scored: int) -> bool:
+        """Whether a scored fossil's ancestry meets the living tree in this fossil's region."""
+        within = self.region_starts[fossil] <= self.ghost_places[scored] < self.region_stops[fossil]
+        return within and self.ghost_depths[scored] <= self.region_depths[fossil]
+
+    @jit
+    def count_ghost(self, scored: int, change: float) -> None:
+        """Add a scored fossil's ghost to the γ of those that see it, or with −1 take it away."""
+        place, depth = self.ghost_places[scored], self.ghost_depths[scored]
+        for start in range(0, self.summed_count, WIDTH):
+            at = load(self.counted_at, start)
+            sees = (at >= self.ages[scored]) & (at < self.attachment_ages[scored])
+            sees = sees & (load(self.region_starts, start) <= place)
+            sees = sees & (load(self.region_stops, start) > place)
+            sees = sees & (load(self.region_depths, start) >= depth)
+            store(self.lineages, start, load(self.lineages, start) + where(sees, change, 0.0))
+
+    @jit
+    def find_attachment_ages(self, sampled: SampledTree) -> None:
+        """Give each free joint to one of the tips below it, in `new_attachment_ages`."""
+        open_tips, ends = self.open_tips, self.new_attachment_ages
+        for index in range(sampled.preorder_size - 1, -1, -1):
+            node = sampled.preorder[index]
+            if node >= sampled.first_joint:
+                left, right = open_tips[sampled.left[node]], open_tips[sampled.right[node]]
+                if sampled.is_ancestor[node]:
+                    open_tips[node] = max(left, right)
+                else:
+                    open_tips[node], ends[int(max(left, right))] = (
+                        min(left, right),
+                        sampled.ages[node],
+                    )
+            elif node >= sampled.first_fossil:
+                open_tips[node] = NOBODY if sampled.is_ancestor[node] else node
+                ends[node] = sampled.ages[node]
+
+    @jit
+    def has_ghost_of(self, scored: int, sampled: SampledTree, leaf: int) -> bool:
+        return (
+            self.ages[scored] == sampled.ages[leaf]
+            and self.attachment_ages[scored] == self.new_attachment_ages[leaf]
+            and self.ghost_places[scored] == self.branch_places[sampled.living_branches[leaf]]
+        )
+
+    @jit
+    def take_ghost_of(self, scored: int, sampled: SampledTree, leaf: int) -> None:
+        self.kinds[scored] = ANCESTOR if sampled.is_ancestor[leaf] else TIP
+        self.ages[scored] = sampled.ages[leaf]
+        self.attachment_ages[scored] = self.new_attachment_ages[leaf]
+        self.ghost_places[scored] = self.branch_places[sampled.living_branches[leaf]]
+        self.ghost_depths[scored] = self.branch_depths[sampled.living_branches[leaf]]
+
+    def region(self, fossil: int) -> list[int]:
+        places = self.branch_places
+        within = (places >= self.region_starts[fossil]) & (places < self.region_stops[fossil])
+        return np.flatnonzero(within & (self.branch_depths <= self.region_depths[fossil])).tolist()
+
+
+def build_scored_fossils(
+    topology: Tree,
+    tree: DatedTree,
+    table: tuple[Fossil, ...],
+    scored_rows: tuple[int, ...],
+    prior: TreePrior,
+) -> ScoredFossils:
+    summed_rows = np.setdiff1d(np.arange(len(table)), scored_rows)
+    fields = fossil_fields(topology, tree, tuple(table[row] for row in summed_rows), prior)
+    summed, scored = len(summed_rows), len(scored_rows)
+    fillers = {"top_node": NOBODY, "predecessor": NOBODY, "heir": NOBODY, "counted_at": UNCOUNTED}
+    fillers |= {"lineages": 1, "new_lineages": 1}
+    for name, values in fields.items():
+        if isinstance(values, np.ndarray):
+            longer = padded(
+                values[:summed].tolist() + [fillers.get(name, 0)] * scored, fillers.get(name, 0)
+            )
+            fields[name] = longer[: len(values) + scored].astype(values.dtype, copy=False)
+    rows = fields["rows"] = np.array(
+        [*summed_rows[fields["rows"][:summed]], *scored_rows], np.int32
+    )
+    fields["min_ages"][summed:], fields["max_ages"][summed:] = _untied_ages(table, scored_rows)
+
+    places, stops, depths = _preorder_places(topology)
+    regions = []
+    for row in rows:
+        kind, node = region_of(topology, table[row])
+        deepest = depths[node] + {"stem": 0, "mrca": 1}.get(kind, np.inf)
+        regions.append((places[node] + (kind in ("crown", "mrca")), stops[node], deepest))
+    region_starts, region_stops, region_depths = map(padded, np.transpose(regions))
+    fields["count"] = len(table)
+    nodes = len(places) + 1 + 2 * scored
+    return ScoredFossils(
+        **fields,
+        region_starts=region_starts,
+        region_stops=region_stops,
+        region_depths=region_depths,
+        branch_places=places,
+        branch_depths=depths,
+        ghost_places=padded(np.full(len(table), NOBODY), NOBODY),
+        ghost_depths=padded(np.zeros(len(table))),
+        new_attachment_ages=np.zeros(nodes),
+        open_tips=np.full(nodes, float(NOBODY)),
+    )
+
+
+def _untied_ages(table: tuple[Fossil, ...], rows: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Of fossils of one age, each is a hair older than the last, so that it can be its ancestor.
+
+    That is the limit which the summed density takes.
+    """
+    ranges = [(table[row].min_age, table[row].max_age) for row in rows]
+    ties = [ranges[:k].count(ends) if ends[0] == ends[1] else 0 for k, ends in enumerate(ranges)]
+    youngest, oldest = np.transpose(ranges) * (1.0 + _TIE_BREAK * np.array(ties))
+    return youngest, oldest
+
+
+def _preorder_places(tree: Tree) -> tuple[Floats, Floats, Floats]:
+    """Each node's place, the place that follows its subtree, and its depth."""
+    sizes = 2.0 * np.diff(tree.tip_ranges)[:, 0] - 1
+    places, depths = np.zeros((2, len(sizes)))
+    for node, (left, right) in enumerate(tree.children.tolist()):
+        places[left], places[right] = places[node] + 1, places[node] + 1 + sizes[left]
+        depths[left] = depths[right] = depths[node] + 1
+    return places, places + sizes, depths

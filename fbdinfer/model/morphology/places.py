@@ -1,0 +1,172 @@
+"""The places that a pruned side branch is offered, and the characters' likelihood at each.
+
+Only the characters that its fossils have can tell one place from another, so only their batches are
+carried down the tree.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fbdinfer._jit import jit
+from fbdinfer._jit.struct import Floats, Ints, Struct
+from fbdinfer.model.morphology.clock import CharacterClock, log_sum
+from fbdinfer.model.morphology.component import Morphology
+from fbdinfer.model.morphology.likelihood import Likelihood
+from fbdinfer.model.morphology.pruning import Batches, all_batches
+from fbdinfer.model.morphology.sampled_tree import SampledTree
+from fbdinfer.model.process.fossils import NOBODY
+from fbdinfer.model.random import Random, uniform
+
+
+class Places(Struct):
+    """A place is a sibling, an age for the joint, and a log G for each branch that meets there."""
+
+    sampled: SampledTree
+    clock: CharacterClock
+    likelihood: Likelihood
+    batches: Batches
+    conditions: bool  # whether the constant batches are few enough to be carried too
+    is_chosen: Ints  # of each batch
+    members: Ints  # the nodes of the side branch
+    is_open: Ints  # of each node: the side branch could join the branch above it
+    leads_to_open: Ints
+    outside_slots: Ints  # of each node: the slot with all that is not below it, at its parent
+
+    count: int = 0
+    siblings: Ints
+    ages: Floats
+    above: Floats
+    below: Floats
+    aside: Floats
+    log_likelihoods: Floats
+    log_weights: Floats
+    weights: Floats
+
+    @jit
+    def _add_batch(self, batch: int) -> None:
+        if not self.is_chosen[batch]:
+            self.is_chosen[batch], self.batches.items[self.batches.count] = 1, batch
+            self.batches.count += 1
+
+    @jit
+    def choose_batches(self, member_count: int) -> None:
+        layout, batches = self.likelihood.pruning.layout, self.batches
+        for batch in range(layout.batch_count):
+            self.is_chosen[batch] = 0
+        batches.count, scored, constants = 0, layout.scored_batches, layout.constant_batches
+        for index in range(member_count):
+            if self.sampled.is_leaf(self.members[index]):
+                fossil = self.members[index] - self.sampled.first_fossil
+                for item in range(scored.starts[fossil], scored.starts[fossil + 1]):
+                    self._add_batch(scored.items[item])
+        batches.character_count = batches.count
+        for index in range(batches.character_count if self.conditions else 0):
+            batch = batches.items[index]
+            for item in range(constants.starts[batch], constants.starts[batch + 1]):
+                self._add_batch(constants.items[item])
+
+    @jit
+    def descend_to(self, node: int) -> None:
+        """Fill a node's outside slot from its parent's. Every node's own slot must face up."""
+        sampled, likelihood, lengths = self.sampled, self.likelihood, self.clock.lengths
+        parent = sampled.parents[node]
+        if parent == sampled.origin:
+            self.outside_slots[node] = sampled.origin
+            return
+        above, sibling = self.outside_slots[parent], sampled.sibling(node)
+        slot = self.outside_slots[node] = max(above, likelihood.spare_slot) + 1
+        likelihood.pruning.cross(self.batches, slot, above, lengths[parent], sampled.origin)
+        likelihood.pruning.cross(self.batches, slot, sibling, lengths[sibling], slot)
+
+    @jit
+    def set_place(
+        self, place: int, sibling: int, age: float, above: float, below: float, aside: float
+    ) -> None:
+        self.siblings[place], self.ages[place] = sibling, age
+        self.above[place], self.below[place], self.aside[place] = above, below, aside
+
+    @jit
+    def prune(self, node: int) -> None:
+        """Take a node and its parent off the tree, and leave their place as the first."""
+        sampled, clock = self.sampled, self.clock
+        parent, sibling = sampled.parents[node], sampled.sibling(node)
+        above, below = clock.log_gammas[parent], clock.log_gammas[sibling]
+        self.set_place(0, sibling, sampled.ages[parent], above, below, clock.log_gammas[node])
+        self.count, self.log_weights[0] = 1, -math.inf
+        sampled.prune(node)
+        clock.set_branch(sibling, log_sum(above, below))
+
+    @jit
+    def graft(self, node: int, place: int) -> None:
+        sampled, clock = self.sampled, self.clock
+        sampled.graft(node, self.siblings[place], self.ages[place])
+        sampled.derive()
+        clock.set_branch(sampled.parents[node], self.above[place])
+        clock.set_branch(self.siblings[place], self.below[place])
+        clock.set_branch(node, self.aside[place])
+
+    @jit
+    def draw_place(self, node: int, sibling: int, age: float) -> int:
+        """Add a place, with lengths from their prior given the length of the branch that is cut."""
+        clock, sampled = self.clock, self.sampled
+        parent = sampled.parents[sibling]
+        above, below = -math.inf, clock.draw(age - sampled.ages[sibling])
+        if parent != sampled.origin:
+            above = clock.draw(sampled.ages[parent] - age)
+            drawn, whole = log_sum(above, below), clock.log_gammas[sibling]
+            above, below = whole + (above - drawn), whole + (below - drawn)
+        self.set_place(self.count, sibling, age, above, below, clock.draw(age - sampled.ages[node]))
+        self.count += 1
+        return self.count - 1
+
+    @jit
+    def weigh(self, place: int, node: int, log_prior: float) -> None:
+        pruning, clock, batches = self.likelihood.pruning, self.clock, self.batches
+        slot, sibling = self.likelihood.spare_slot, self.siblings[place]
+        outside, ones = self.outside_slots[sibling], self.sampled.origin
+        pruning.cross(batches, slot, outside, clock.length_of(self.above[place]), ones)
+        pruning.cross(batches, slot, sibling, clock.length_of(self.below[place]), slot)
+        pruning.cross(batches, slot, node, clock.length_of(self.aside[place]), slot)
+        self.log_likelihoods[place] = pruning.log_probability(batches, slot)
+        self.log_weights[place] = log_prior + self.log_likelihoods[place]
+
+    @jit
+    def choose_another(self, random: Random) -> tuple[int, float]:
+        """One of the places after the first, in proportion to its weight, or NOBODY. With it comes
+        the weight of all but the first over that of all but the chosen one."""
+        greatest, weights = -math.inf, self.weights
+        for place in range(self.count):
+            greatest = max(greatest, self.log_weights[place])
+        others = 0.0
+        for place in range(self.count):
+            weights[place] = math.exp(self.log_weights[place] - greatest)
+            others += weights[place] if place > 0 else 0.0
+        left, chosen, rest = uniform(random) * others, NOBODY, weights[0]
+        for place in range(1, self.count):
+            left -= weights[place]
+            if chosen == NOBODY and left < 0.0:
+                chosen = place
+            else:
+                rest += weights[place]
+        return chosen, others / rest if rest > 0.0 else math.inf
+
+
+def blank_places(morphology: Morphology) -> Places:
+    likelihood = morphology.likelihood
+    layout, size = likelihood.pruning.layout, int(likelihood.sampled.size)
+    by_node = "members", "is_open", "leads_to_open", "outside_slots"
+    by_place = "ages", "above", "below", "aside", "log_likelihoods", "log_weights", "weights"
+    arrays: dict[str, Any] = {name: np.zeros(size, dtype=np.int32) for name in by_node}
+    arrays |= {name: np.zeros(3 * size) for name in by_place}
+    return Places(
+        sampled=likelihood.sampled,
+        clock=morphology.clock,
+        likelihood=likelihood,
+        batches=all_batches(layout),
+        conditions=bool(layout.batch_count < 1.25 * layout.character_batches + 2),
+        is_chosen=np.zeros(layout.batch_count, dtype=np.int32),
+        siblings=np.zeros(3 * size, dtype=np.int32),
+        **arrays,
+    )
