@@ -11,7 +11,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.benchmarks import data, lemurs, ours, report
+from tests.benchmarks import data, ours, real_data, report
 from tests.benchmarks.cases import CASES
 from tests.benchmarks.measure import RunError
 
@@ -21,9 +21,8 @@ ROOT = Path(__file__).parents[2]
 def parse(arguments):
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
     add = parser.add_argument
-    add(
-        "--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help="%(choices)s"
-    )
+    usual = [name for name, case in CASES.items() if not case.on_request]
+    add("--cases", nargs="+", choices=CASES, default=usual, metavar="CASE", help="%(choices)s")
     add("--replicates", type=int, default=3, help="default %(default)s")
     add("--time-scale", type=float, default=1.0, help="multiplies every run's time cap")
     add("--jobs", type=int, default=2, help="one-thread runs side by side; default %(default)s")
@@ -73,8 +72,8 @@ class Benchmark:
         case, folder, record = CASES[name], self.folder(name, seed), self.identity(name, seed)
         if case.needs and not shutil.which(case.needs):
             return record | {"problem": f"skipped: {case.needs} is not installed"}
-        if not case.design and not lemurs.folder_of_data():
-            return record | {"problem": "skipped: FOSSILCLOCK_DATA has no lemurs"}
+        if case.real_data and not real_data.folder_of(case.real_data):
+            return record | {"problem": f"skipped: FOSSILCLOCK_DATA has no {case.real_data}"}
         folder.mkdir(parents=True, exist_ok=True)
         try:
             record |= case.run(self.replicate(name, seed), folder, record["cap"])

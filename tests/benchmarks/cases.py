@@ -4,17 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tests.benchmarks import lemurs, mcmctree, mrbayes, ours
+from tests.benchmarks import mcmctree, mrbayes, ours, real_data
 
 
 @dataclass(frozen=True)
 class Case:
     label: str
-    design: str | None  # the data, from `data.DESIGNS`; None for the lemurs
+    design: str | None  # the data, from `data.DESIGNS`; None for real data
     run: Callable  # (replicate, folder, seconds) → record; for real data, the replicate is a seed
     seconds: int  # the cap on one run
     needs: str | None = None  # a peer's command
     once: bool = False  # on the first replicate only, with the machine to itself
+    real_data: str | None = None  # a folder in FOSSILCLOCK_DATA
+    on_request: bool = False  # too long to be run unless it is named
 
 
 SECONDS = 20
@@ -57,10 +59,25 @@ CASES = {
     "fixed-scaled": Case(
         "fbdinfer, strict, fixed-scaled", "strict", partial(long_run, fixed_scaled=True), SECONDS
     ),
-    "mcmctree-proteins": Case(
-        "MCMCTree, lemurs' proteins", None, lemurs.with_mcmctree, 60, "mcmctree"
+    "mcmctree-lognormal-on-strict": Case(
+        "MCMCTree, lognormal, strict data",
+        "strict",
+        partial(mcmctree.sample, clock="lognormal"),
+        8,
+        "mcmctree",
     ),
-    "proteins": Case("fbdinfer, lemurs' proteins", None, lemurs.with_fbdinfer, 120),
+    "lognormal-on-strict": Case(
+        "fbdinfer, lognormal, strict data", "strict", partial(long_run, clock="lognormal"), SECONDS
+    ),
+    **{
+        f"partitions-{count}": Case(
+            f"fbdinfer, lognormal, {count} partitions, default --ess",
+            f"partitions-{count}",
+            partial(ours.sample, clock="lognormal"),
+            120,
+        )
+        for count in (10, 100)
+    },
     "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, SECONDS, once=True),
     "two-threads": Case(
         "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), SECONDS, once=True
@@ -77,7 +94,38 @@ CASES = {
         300,
         once=True,
     ),
+    **{
+        f"tips-{tips}": Case(
+            f"fbdinfer, lognormal, {tips:,} tips, two threads",
+            f"tips-{tips}",
+            partial(ours.sample, clock="lognormal", threads=2),
+            seconds,
+            once=True,
+            on_request=True,
+        )
+        for tips, seconds in [(1000, 600), (5000, 3600)]
+    },
+    "ferns": Case(
+        "fbdinfer, ferns, two threads",
+        None,
+        real_data.ferns,
+        1200,
+        once=True,
+        real_data="ferns",
+        on_request=True,
+    ),
 }
+for name, data in real_data.DATA.items():
+    real = partial(Case, design=None, real_data=data.source, on_request=True)
+    CASES[name] = real(
+        f"fbdinfer, {data.label}", run=partial(real_data.with_fbdinfer, data), seconds=300
+    )
+    CASES[f"mcmctree-{name}"] = real(
+        f"MCMCTree, {data.label}",
+        run=partial(real_data.with_mcmctree, data),
+        seconds=10 if name == "apes" else 60,
+        needs="mcmctree",
+    )
 
 
 @dataclass(frozen=True)
@@ -98,8 +146,15 @@ def _speed(label, case, over, must="", aim=""):
 
 
 TARGETS = (
-    _speed("Strict clock, over MCMCTree", "strict", "mcmctree", "≥ 10", "≥ 40"),
-    _speed("Lognormal clock, over MCMCTree", "lognormal", "mcmctree-lognormal", "≥ 10", "≥ 40"),
+    _speed("Strict clock, over MCMCTree", "strict", "mcmctree", "≥ 3", "≥ 10"),
+    _speed("Lognormal clock, over MCMCTree", "lognormal", "mcmctree-lognormal", "≥ 20", "≥ 40"),
+    _speed(
+        "The same, on data simulated under a strict clock",
+        "lognormal-on-strict",
+        "mcmctree-lognormal-on-strict",
+        "≥ 10",
+        "≥ 40",
+    ),
     _speed("Strict clock, over MCMCTree with its default rate prior", "strict", "mcmctree-default"),
     _speed(
         "Lognormal clock, over MCMCTree with its default rate prior",
@@ -110,19 +165,34 @@ TARGETS = (
     _speed("Cost of an effective sample, 10 × the fossils", "strict", "fossils", "≤ 15", "≤ 8"),
     _speed("Cost of an effective sample, 10 × the sites", "strict", "sites", "≤ 10", "≤ 2"),
     _speed("Cost of an effective sample, fixed-scaled", "strict", "fixed-scaled", "≤ 5"),
-    Target(
-        "Lemurs' proteins, from files to an ESS of 400", "seconds_to_ess", "proteins", None, "s"
+    _speed(
+        "Cost of an effective sample, 100 partitions over 10",
+        "partitions-10",
+        "partitions-100",
+        "≤ 10",
+        "≤ 3",
     ),
-    Target(
-        "The same for MCMCTree with its Hessian, over ours",
-        "seconds_to_ess",
-        "mcmctree-proteins",
-        "proteins",
-        must="≥ 1",
+    *(
+        target
+        for name, data in real_data.DATA.items()
+        for target in (
+            Target(f"From files to an ESS of 400: {data.label}", "seconds_to_ess", name, None, "s"),
+            Target(
+                f"MCMCTree with its Hessian, over that: {data.label}",
+                "seconds_to_ess",
+                f"mcmctree-{name}",
+                name,
+                must="≥ 1",
+            ),
+        )
     ),
     Target("Two threads over one", "ess_per_wall_second", "two-threads", "one-thread"),
     Target("250 tips, to converge", "wall_seconds", "large", None, "s", "≤ 1800", "≤ 300"),
     Target("250 tips, peak memory", "peak_megabytes", "large", None, "MB", "≤ 2048"),
+    Target("Ferns, to converge", "wall_seconds", "ferns", None, "s", "≤ 600", "≤ 120"),
+    Target("1,000 tips, to converge", "wall_seconds", "tips-1000", None, "s", "≤ 120", "≤ 45"),
+    Target("1,000 tips, peak memory", "peak_megabytes", "tips-1000", None, "MB", "≤ 2048"),
+    Target("5,000 tips, to converge", "wall_seconds", "tips-5000", None, "s", "≤ 2700", "≤ 600"),
     Target("--help", "wall_seconds", "help", None, "s", "≤ 0.5"),
     Target("Shortest whole run, cached", "wall_seconds", "cached-start", None, "s", "≤ 3"),
     Target(

@@ -17,10 +17,12 @@ NOT_CONVERGED = 3
 
 def _date(replicate, folder, options, fossils=None, environment=None):
     shutil.rmtree(folder / "out", ignore_errors=True)
+    partitions = replicate.folder / "partitions.txt"
     command = [
         *(COMMAND, "date", "--tree", replicate.folder / "tree.nwk"),
         *("--alignment", replicate.folder / "alignment.fasta"),
         *("--fossils", fossils or replicate.folder / "fossils.tsv"),
+        *(("--partitions", partitions) if partitions.exists() else ()),
         *("--out", "out", "--no-report", "--seed", replicate.seed, "--chains", CHAINS, *options),
     ]
     return run(command, folder, accept=(0, NOT_CONVERGED), environment=environment)

@@ -16,6 +16,7 @@ def run_table(records):
     figures = ["ess", "cpu_seconds", "wall_seconds", "seconds_to_ess"]
     wanted = [*figures, "converged", "says_compiling", "problem"]
     runs = runs.reindex(columns=runs.columns.union(wanted, sort=False))
+    runs["seconds_to_ess"] = runs.seconds_to_ess.astype(float)
     runs["ess_per_cpu_second"] = runs.ess / runs.cpu_seconds
     runs["ess_per_wall_second"] = runs.ess / runs.wall_seconds
     return runs
@@ -67,13 +68,15 @@ def target_table(runs):
         row = {"target": target.label}
         if len(values):
             row |= {"measured": gmean(values), "unit": target.unit}
-            if target.case == "large" and own.converged.eq(False).any():
+            row |= {"least": values.min(), "most": values.max()} if len(values) > 1 else {}
+            if target.unit != "×" and own.converged.eq(False).any():
                 notes.append(f"not converged: stopped at a least ESS of {own.ess.min():.0f}")
             else:
                 row["must"] = _verdict(row["measured"], target.must)
                 row["aim"] = _verdict(row["measured"], target.aim)
         rows.append(row | {"note": "; ".join(notes)})
-    return pd.DataFrame(rows, columns=["target", "measured", "unit", "must", "aim", "note"])
+    columns = ["target", "measured", "unit", "must", "aim", "least", "most", "note"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _markdown(table):

@@ -21,7 +21,7 @@ def test_a_ratio_is_a_geometric_mean_over_shared_replicates_and_flags_a_small_es
     peer = [record("mcmctree", 0, 50), record("mcmctree", 1, 1000)]
     (row,) = report.target_table(report.run_table(ours + peer)).itertuples()
     assert row.measured == pytest.approx(40)
-    assert row.must == "≥ 10: met"
+    assert (row.must, row.least, row.most) == ("≥ 3: met", 20, 80)
     assert "too small to trust, in 1 of 5" in row.note
 
 
