@@ -60,7 +60,7 @@ def build_schedule(
     changing, keeping = cycle(Effect.CHANGES_LENGTHS), cycle(Effect.KEEPS_LIKELIHOOD)
     likelihood_cost = pruned_vectors / (_PRUNED_PER_STEP * (1 + nodes / 100))
     sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), 2, 6))
-    places = np.where(near >= 0, part_of[near], -1)
+    places = np.where(near >= 0, part_of[near.clip(0)], -1)
 
     def tree_part(part: int) -> TreePart:
         changed, kept = (each.entries[places[each.entries] == part] for each in (changing, keeping))
