@@ -90,6 +90,7 @@ class Compilation:
     announce: Callable[[], None]
     seconds: float = 0.0
     under_way: bool = False
+    abandoned: bool = False  # after Ctrl-C, which LLVM's callbacks would swallow if it were raised
 
 
 _compilation: ContextVar[Compilation | None] = ContextVar("compilation", default=None)
@@ -126,6 +127,8 @@ def one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
 
     def compile_once(signature: Any) -> Any:
         compilation = _compilation.get()
+        if compilation and compilation.under_way and compilation.abandoned:
+            raise KeyboardInterrupt
         if (
             compilation is None
             or compilation.under_way

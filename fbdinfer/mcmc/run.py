@@ -33,7 +33,7 @@ class _StoppedError(Exception):
 class _Watch:
     """Knows when to stop. A first Ctrl-C asks for that; a second one acts as usual.
 
-    So does the first during compilation, which cannot be asked to stop and has no draws to lose.
+    So does the first during compilation, which has no draws to lose.
     """
 
     def __init__(self, max_time: float | None, compilation: Compilation) -> None:
@@ -60,8 +60,7 @@ class _Watch:
         def note(*_: object) -> None:
             self._interrupted = True
             signal.signal(signal.SIGINT, previous)
-            if self._compilation.under_way:
-                raise KeyboardInterrupt
+            self._compilation.abandoned = self._compilation.under_way
 
         previous = signal.signal(signal.SIGINT, note) or signal.SIG_DFL
         try:

@@ -185,3 +185,14 @@ def test_a_change_to_any_file_behind_the_machine_code_gives_a_new_cache(tmp_path
     with (package / changed).open("a") as file:
         file.write("# changed")
     assert cache._fingerprint(package) != cache._fingerprint(cache._PACKAGE)
+
+
+def test_a_compilation_that_is_abandoned_stops_at_its_next_function():
+    inner = jit(lambda: 1)
+    outer = jit(lambda: inner())
+    with cache.watching_compilation(lambda: None) as compilation:
+        compilation.abandoned = True
+        with pytest.raises(KeyboardInterrupt):
+            outer()
+    assert not inner.signatures
+    assert outer() == 1
