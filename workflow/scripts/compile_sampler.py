@@ -8,7 +8,7 @@ from workflow.scripts.methods import METHODS
 
 
 def main() -> None:
-    """Any first analysis compiles the whole sampler."""
+    """All that the methods share. The first job of each compiles what little it adds."""
     tree = LivingTree(tips=["A", "B", "C"], children=[[1, 4], [2, 3]], ages=[2.0, 1.0])
     sequences = {"A": "ACGTACGTAACC", "B": "ACGTACGTAACT", "C": "ACGTACGAAGCT"}
     fossils = [Fossil("F1", age=1.5, node=0, stem=1, branch=1)]

@@ -11,6 +11,7 @@ from fbdinfer._errors import InputError
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc.checkpoint import analysis_identity
 from fbdinfer.mcmc.run import sample
+from tests.fbdinfer.datasets import small_dataset
 from tests.fbdinfer.mcmc import released
 from tests.verification.monte_carlo import Estimate, assert_agreement
 
@@ -87,6 +88,20 @@ def test_a_checkpoint_whose_moves_have_since_changed_keeps_its_draws(tmp_path):
     resumed = sample(DATASET, longer, checkpoint=path, resume=True).ages
     assert np.array_equal(resumed[:, :12], unbroken[:, :12])
     assert resumed.shape == unbroken.shape and not np.array_equal(resumed, unbroken)
+
+
+def test_a_run_with_shifts_and_a_cut_resumes_as_if_unbroken(tmp_path):
+    path, dataset = tmp_path / "checkpoint.npz", small_dataset()
+    settings = Settings(
+        rho=0.25, taxon_sampling="diversified", shifts=(2.5,), ess=10**6, max_iterations=200
+    )
+    sample(dataset, replace(settings, max_iterations=80), checkpoint=path)
+    with pytest.raises(InputError, match="--shifts"):
+        sample(dataset, replace(settings, shifts=(3.0,)), checkpoint=path, resume=True)
+    resumed = sample(dataset, settings, checkpoint=path, resume=True)
+    unbroken = sample(dataset, settings)
+    for name in ("cut", "psi[2]", "psi_step"):
+        assert np.array_equal(resumed.parameters[name], unbroken.parameters[name])
 
 
 def test_a_setting_that_an_old_header_lacks_must_have_its_default(tmp_path):
