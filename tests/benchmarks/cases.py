@@ -59,6 +59,15 @@ CASES = {
     "fixed-scaled": Case(
         "fbdinfer, strict, fixed-scaled", "strict", partial(long_run, fixed_scaled=True), SECONDS
     ),
+    **{
+        f"shifts-{vary}": Case(
+            f"fbdinfer, strict, ten intervals, --vary {vary}",
+            "strict",
+            partial(long_run, vary=vary),
+            SECONDS,
+        )
+        for vary in ("sampling", "all")
+    },
     "mcmctree-lognormal-on-strict": Case(
         "MCMCTree, lognormal, strict data",
         "strict",
@@ -164,6 +173,8 @@ TARGETS = (
     _speed("Strict clock, over MrBayes", "strict", "mrbayes", "≥ 1000"),
     _speed("Cost of an effective sample, 10 × the fossils", "strict", "fossils", "≤ 15", "≤ 8"),
     _speed("Cost of an effective sample, 10 × the sites", "strict", "sites", "≤ 10", "≤ 2"),
+    _speed("Cost of an effective sample, ten intervals", "strict", "shifts-sampling", "≤ 2"),
+    _speed("The same, with --vary all", "strict", "shifts-all"),
     _speed("Cost of an effective sample, fixed-scaled", "strict", "fixed-scaled", "≤ 5"),
     _speed(
         "Cost of an effective sample, 100 partitions over 10",

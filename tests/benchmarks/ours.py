@@ -38,9 +38,19 @@ def _fixed_scaled(replicate, folder):
     return path
 
 
-def sample(replicate, folder, seconds, clock="strict", ess=None, threads=1, fixed_scaled=False):
+def _even_shifts(replicate, intervals):
+    """The last is a little younger than the oldest fossil."""
+    oldest = pd.read_csv(replicate.folder / "fossils.tsv", sep="\t").filter(like="age").max().max()
+    return ",".join(f"{oldest * k / intervals:.4g}" for k in range(1, intervals))
+
+
+def sample(
+    replicate, folder, seconds, clock="strict", ess=None, threads=1, fixed_scaled=False, vary=None
+):
+    """With `vary`, those rates differ among ten intervals."""
     options = ["--quiet", "--clock", clock, "--threads", threads, "--max-time", seconds]
     options += ["--ess", ess] if ess else []
+    options += ["--shifts", _even_shifts(replicate, 10), "--vary", vary] if vary else []
     fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
     return record_of_run(folder, _date(replicate, folder, options, fossils))
 
