@@ -29,12 +29,13 @@ def fossils_unlike_constant_rates(run: Run) -> str | None:
     found, expected = (
         median_age(counts, prediction.edges) for counts in (prediction.found, prediction.expected)
     )
+    may_be_exemplars = found > expected and run.settings.taxon_sampling == "random"
     return (
         "The fossils' ages do not fit a constant rate of fossil sampling: their median is "
         f"{rounded(found)} where the model expects {rounded(expected)}, and only {probability:.1%} "
         "of simulated records fit as badly. The node ages may be biased, and their intervals too "
         "narrow. Run again with --shifts auto, or with shifts at the ages where the record changes."
-    )
+    ) + may_be_exemplars * " If the tips span a larger group, give --taxon-sampling diversified."
 
 
 def fossils_below_the_cut(run: Run) -> str | None:
