@@ -15,7 +15,8 @@ from workflow.scripts.tables.warning_rates import kinds_of
 
 STUDY = {
     "conditions": [{"turnover": 0.25, "diversification": 0.08}],
-    "sampling": ["young-fossils", "oldest-only", "exemplars", "exemplars-young"],
+    "sampling": ["young-fossils", "oldest-only", "exemplars", "exemplars-young", "morphology"],
+    "characters": 30,
     "methods": ["fbd-mrca", "fbd-rho"],
     "recovery_shifts": [5, 15],
     "recovery_chances": [1, 0, 0.5],
@@ -49,6 +50,7 @@ def test_a_method_runs_only_where_it_can_be_told_the_truth(folder):
         "exemplars old3 fbd-rho",
         "exemplars-young old3+young4 fbd-mrca",
         "exemplars-young old3+young4 fbd-rho",
+        "morphology w40 fbd-mrca",
     ]
 
 
@@ -77,6 +79,7 @@ def test_rho_is_the_exemplars_share_of_their_clade(samples):
         ("fbd-shifts", "young-fossils"),
         ("fbd-auto", "young-fossils"),
         ("fbd-diversified", "exemplars"),
+        ("fbd-morphology", "morphology"),
         ("fbd-diversified-auto-crown", "exemplars"),
     ],
 )
@@ -85,13 +88,22 @@ def test_fbdinfer_takes_the_matching_models(folder, samples, name, scheme):
     stored = json.loads((folder / RUN / "work/r0.25/0001-0002/sequences.json").read_text())
     (fossils,) = sample.fossil_sets.values()
     files = input_files(sample.tree, sample.sequences or stored["1"]["sequences"], fossils, method)
+    files |= method.further_files(sample)
     options = method.options(sample) | {"ess": 50, "chains": 2, "seed": 1, "max_iterations": 5000}
     root = analyse(sample.tree, files, options)["median"][0]
     assert sample.tree.ages[0] / 4 < root < sample.tree.ages[0] * 4
 
 
-def test_the_sampling_study_is_planned(tmp_path):
-    own = yaml.safe_load((ROOT / "config/sampling.yaml").read_text())
+def test_only_the_method_with_morphology_is_given_the_characters(samples):
+    sample = samples["morphology"]
+    assert METHODS["fbd-root"].further_files(sample) == {}
+    text = METHODS["fbd-morphology"].further_files(sample)["morphology.nex"]
+    assert f"ntax={len(sample.tree.tips) + len(sample.fossil_sets['w40'])} nchar=30;" in text
+
+
+@pytest.mark.parametrize("name", ["sampling", "morphology"])
+def test_the_further_studies_are_planned(tmp_path, name):
+    own = yaml.safe_load((ROOT / f"config/{name}.yaml").read_text())
     assert planned_jobs(tmp_path, **PAPER | own)["infer"] == 4 * len(own["methods"])
 
 

@@ -110,6 +110,18 @@ properties:
     type: integer
     minimum: 1
     default: 2
+  characters:
+    description: the number of discrete characters that the scheme morphology evolves
+    type: integer
+    minimum: 1
+    maximum: 10000
+    default: 200
+  missing_characters:
+    description: the chance that a fossil lacks one of those characters, such as 0.5 for 50%
+    type: number
+    minimum: 0
+    maximum: 1
+    default: 0.5
   methods:
     description: a list of dating methods
     type: array

@@ -1,4 +1,4 @@
-"""One analysis, run as a user would run it: from three files, through `fbdinfer.date`."""
+"""One analysis, run as a user would run it: from its files, through `fbdinfer.date`."""
 
 import os
 import tempfile
@@ -36,7 +36,8 @@ def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, An
         paths = [Path(folder, name) for name in files]
         for path in paths:
             path.write_text(files[path.name], encoding="utf-8")
-        result = date(*paths, clock="strict", threads=1, **options)
+        further: dict[str, Any] = {path.stem: path for path in paths[3:]}
+        result = date(paths[0], paths[1], paths[2], clock="strict", threads=1, **further, **options)
     ages = result.ages
     nodes = [tree.common_ancestor(a, b) for a, b in zip(ages.tip_a, ages.tip_b, strict=True)]
     ages = ages.set_axis(nodes).loc[list(range(len(tree.ages)))]

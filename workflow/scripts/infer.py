@@ -39,6 +39,7 @@ def main(
         if fossils:
             alignment = sample.sequences or alignments[replicate]["sequences"]
             files = input_files(tree, alignment, fossils, METHODS[method])
+            files |= METHODS[method].further_files(sample)
             options = {**METHODS[method].options(sample), "seed": own_seed, **stopping}
             result, known = journal.recall([files, options], partial(analyse, tree, files, options))
         print(result["status"] + (" earlier" if known else ""), flush=True)

@@ -24,6 +24,12 @@ class Method:
         has_fossils = scheme.has_calibration_set or not self.node_calibration
         return has_fossils and self.needs in (None, *scheme.tells)
 
+    def further_files(self, sample: Sample) -> dict[str, str]:
+        """Each is named after the keyword of `fbdinfer.date` that takes it."""
+        if sample.truth and self.needs == "characters":
+            return {"morphology.nex": formats.character_matrix(sample.truth["characters"])}
+        return {}
+
     def options(self, sample: Sample) -> dict[str, Any]:
         truth = sample.truth[self.needs] if sample.truth and self.needs else None
         return {"prior": self.prior, **self.keywords(sample.tree, truth)}
@@ -68,6 +74,7 @@ def with_either_placement(name: str, **fields: Any) -> dict[str, Method]:
 
 _MRCA = partial(formats.fossil_table, placement="mrca")
 _CROWN = partial(formats.fossil_table, placement="crown")
+_ROOT = partial(formats.fossil_table, placement="root")
 
 METHODS = {
     "fbd-heath2013": Method("heath2013", _CROWN),
@@ -81,4 +88,6 @@ METHODS = {
     **with_either_placement("fbd-auto", keywords=auto_shifts),
     **with_either_placement("fbd-diversified", needs="species", keywords=diversified),
     **with_either_placement("fbd-diversified-auto", needs="species", keywords=diversified_auto),
+    "fbd-root": Method("fbd", _ROOT),
+    "fbd-morphology": Method("fbd", _ROOT, needs="characters"),
 }

@@ -9,15 +9,17 @@ from typing import Any
 from numpy.random import Generator
 
 from fbdsim import recovery, taxa
+from fbdsim.characters import draw_character_model, simulate_characters
 from fbdsim.exemplars import Exemplars, sample_exemplars
 from fbdsim.fossils import Fossil, simulate_fossils
 from fbdsim.intervals import ByInterval
 from fbdsim.partitions import simulate_partitions
-from fbdsim.trees import LivingTree, living_tree, simulate_tree
+from fbdsim.trees import CompleteTree, LivingTree, living_tree, simulate_tree
 
 
 @dataclass(frozen=True)
 class Replicate:
+    complete: CompleteTree
     tree: LivingTree
     fossils: Sequence[Fossil]  # the complete record
     preservation: Sequence[float]  # one rate for each fossil
@@ -151,6 +153,17 @@ def exemplars_with_young_fossils(replicate: Replicate) -> Sample:
     return replace(sample, fossil_sets={f"{name}+young{count}": old + young})
 
 
+def morphology(replicate: Replicate) -> Sample:
+    """The reference set of random sampling, with characters for the tips and all its fossils."""
+    found = recovery.first_fraction(_random_order(replicate), replicate.reference_fraction)
+    settings, rng, tree = replicate.settings, replicate.generator("morphology"), replicate.tree
+    model = draw_character_model(states=2, spread=0.2, rng=rng)
+    count, missing = settings["characters"], settings["missing_characters"]
+    rows = simulate_characters(replicate.complete, tree.tips, found, model, count, rng, missing)
+    sets = {set_name("w", replicate.reference_fraction): found}
+    return Sample(tree, sets, truth={"characters": rows})
+
+
 _EXEMPLAR_SETTINGS = ("diversification", "psi", "sites", "clade_species", "old_fossils")
 
 SCHEMES = {
@@ -168,5 +181,8 @@ SCHEMES = {
         exemplars_with_young_fossils,
         settings=(*_EXEMPLAR_SETTINGS, "young_fossils"),
         tells=("species",),
+    ),
+    "morphology": Scheme(
+        morphology, settings=("characters", "missing_characters"), tells=("characters",)
     ),
 }

@@ -29,6 +29,7 @@ def main(
     samples = {}
     for number, complete in read_trees(trees).items():
         replicate = Replicate(
+            complete=complete,
             tree=living_tree(complete),
             fossils=[Fossil(**fossil) for fossil in records[number]["fossils"]],
             preservation=records[number]["fossil_preservation"],
