@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tests.benchmarks import mcmctree, mrbayes, ours, real_data
+from tests.benchmarks import mcmctree, morphology, mrbayes, ours, real_data
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,10 @@ CASES = {
         )
         for count in (10, 100)
     },
+    "mrbayes-characters": Case(
+        "MrBayes, with 200 characters", "characters", morphology.with_mrbayes, 600, "mb"
+    ),
+    "characters": Case("fbdinfer, with 200 characters", "characters", morphology.with_fbdinfer, 30),
     "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, SECONDS, once=True),
     "two-threads": Case(
         "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), SECONDS, once=True
@@ -171,6 +175,7 @@ TARGETS = (
         "mcmctree-lognormal-default",
     ),
     _speed("Strict clock, over MrBayes", "strict", "mrbayes", "≥ 1000"),
+    _speed("With characters, over MrBayes", "characters", "mrbayes-characters", "≥ 100"),
     _speed("Cost of an effective sample, 10 × the fossils", "strict", "fossils", "≤ 15", "≤ 8"),
     _speed("Cost of an effective sample, 10 × the sites", "strict", "sites", "≤ 10", "≤ 2"),
     _speed("Cost of an effective sample, ten intervals", "strict", "shifts-sampling", "≤ 2"),

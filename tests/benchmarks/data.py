@@ -15,6 +15,7 @@ DESIGNS = {
     "relaxed": ["--clock", "lognormal"],
     "fossils": ["--omega", 1.0],
     "sites": ["--sites", 10_000],
+    "characters": ["--characters", 200, "--missing", 0.5],
     "large": ["--tips", 250, "--sites", 10_000, "--clock", "lognormal"],
     **{
         f"partitions-{count}": ["--sites", 10_000, "--partitions", count, "--clock", "lognormal"]
@@ -42,6 +43,9 @@ class Replicate:
         for row in pd.read_csv(self.folder / "fossils.tsv", sep="\t").itertuples():
             tree.mrca(taxon_labels=row.clade.split(",")).fossils[row.fossil] = row.age
         return tree
+
+    def true_parameters(self):
+        return pd.read_csv(self.folder / "true_parameters.tsv", sep="\t", index_col=0).value
 
     def sequences(self):
         matrix = dendropy.DnaCharacterMatrix.get(

@@ -4,7 +4,6 @@ import re
 
 import dendropy
 import numpy as np
-import pandas as pd
 
 from tests.benchmarks.data import calibrations
 from tests.benchmarks.measure import KILLED, complete_lines, run, sampling_record
@@ -31,6 +30,22 @@ def _starting_tree(tree, rate):
     return text(tree.seed_node, None)
 
 
+def opening(replicate, tree, rows, datatype, rate):
+    """The statements that give the data and a starting tree, and begin MrBayes's own block."""
+    return [
+        "begin data",
+        f"dimensions ntax={len(rows)} nchar={len(next(iter(rows.values())))}",
+        f"format datatype={datatype} missing=?",
+        "matrix\n" + "\n".join(f"{name} {row}" for name, row in rows.items()),
+        "end",
+        "begin trees",
+        f"tree start = [&R] {_starting_tree(tree, rate)}",
+        "end",
+        "begin mrbayes",
+        f"set autoclose=yes nowarn=yes seed={replicate.seed} swapseed={replicate.seed}",
+    ]
+
+
 def _script(replicate, tree):
     root, sequences = tree.seed_node, replicate.sequences()
     fossils = {name: age for node in tree for name, age in node.fossils.items()}
@@ -41,18 +56,8 @@ def _script(replicate, tree):
     for node in tree.preorder_internal_node_iter(exclude_seed_node=True):
         inside = [*node.tips, *(name for below in node.preorder_iter() for name in below.fossils)]
         constraints[f"c{len(constraints)}"] = " ".join(inside)
-    truth = pd.read_csv(replicate.folder / "true_parameters.tsv", sep="\t", index_col=0).value
     statements = [
-        "begin data",
-        f"dimensions ntax={len(rows)} nchar={sites}",
-        "format datatype=dna missing=?",
-        "matrix\n" + "\n".join(f"{name} {row}" for name, row in rows.items()),
-        "end",
-        "begin trees",
-        f"tree start = [&R] {_starting_tree(tree, truth.clock_rate)}",
-        "end",
-        "begin mrbayes",
-        f"set autoclose=yes nowarn=yes seed={replicate.seed} swapseed={replicate.seed}",
+        *opening(replicate, tree, rows, "dna", replicate.true_parameters().clock_rate),
         "lset nst=6 rates=gamma ngammacat=4",
         *(f"constraint {name} hard = {taxa}" for name, taxa in constraints.items()),
         *(f"calibrate {name} = fixed({age:.9f})" for name, age in fossils.items()),

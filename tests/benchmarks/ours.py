@@ -15,7 +15,7 @@ CHAINS = 4
 NOT_CONVERGED = 3
 
 
-def _date(replicate, folder, options, fossils=None, environment=None):
+def date(replicate, folder, options, fossils=None, environment=None):
     shutil.rmtree(folder / "out", ignore_errors=True)
     partitions = replicate.folder / "partitions.txt"
     command = [
@@ -52,7 +52,7 @@ def sample(
     options += ["--ess", ess] if ess else []
     options += ["--shifts", _even_shifts(replicate, 10), "--vary", vary] if vary else []
     fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
-    return record_of_run(folder, _date(replicate, folder, options, fossils))
+    return record_of_run(folder, date(replicate, folder, options, fossils))
 
 
 def record_of_run(folder, usage):
@@ -69,7 +69,7 @@ def start(replicate, folder, seconds, cold=False):
     shutil.rmtree(folder / "cache", ignore_errors=True)
     environment = {"FBDINFER_CACHE_DIR": str(folder / "cache")} if cold else None
     options = ["--threads", 1, "--max-iterations", 1]
-    record = vars(_date(replicate, folder, options, environment=environment))
+    record = vars(date(replicate, folder, options, environment=environment))
     return record | {"says_compiling": "compil" in (folder / "log.txt").read_text().lower()}
 
 
