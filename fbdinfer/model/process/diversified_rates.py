@@ -35,16 +35,17 @@ class DiversifiedRates(ShiftingRates):
 
     @jit
     def update(self) -> None:
+        speciation, extinction, recovery = self.rates_from_ratios()
         below = 1
         while below < self.interval_count and self.interval_starts[below] < self.cut:
             below += 1
         for piece in range(below):
             self.starts[piece] = self.interval_starts[piece]
-            self.set_rates_of_interval(piece, piece, False)
+            self.set_rates_of_interval(piece, piece, speciation, extinction, 0.0)
             self.branching[piece] = 0.0
         for interval in range(below - 1, self.interval_count):
             self.starts[interval + 1] = max(self.interval_starts[interval], self.cut)
-            self.set_rates_of_interval(interval + 1, interval, True)
+            self.set_rates_of_interval(interval + 1, interval, speciation, extinction, recovery)
         self.above_cut = below
         self.solve()
 

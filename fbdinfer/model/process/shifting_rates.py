@@ -25,7 +25,7 @@ from fbdinfer.model.tree import DatedTree
 
 # Which of log λ, log μ and log ψ a move shifts. The data tell more of λ − μ than of either.
 DIRECTIONS = np.array([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 1.0, 0.0]])
-_SHIFTS_PER_MOVE = 4
+_SHIFTS_PER_MOVE = 2
 
 
 class ShiftingRates(PiecewiseRates):
@@ -43,18 +43,21 @@ class ShiftingRates(PiecewiseRates):
     old_multipliers: Floats
 
     @jit
-    def set_rates_of_interval(self, piece: int, interval: int, is_sampled: bool) -> None:
-        speciation, extinction, recovery = self.rates_from_ratios()
+    def set_rates_of_interval(
+        self, piece: int, interval: int, speciation: float, extinction: float, recovery: float
+    ) -> None:
+        """Given those of the youngest interval."""
         births, deaths = self.multipliers[3 * interval], self.multipliers[3 * interval + 1]
         growth = self.diversification * births + extinction * (births - deaths)
-        recovery = recovery * self.multipliers[3 * interval + 2] if is_sampled else 0.0
+        recovery *= self.multipliers[3 * interval + 2]
         self.set_rates(piece, speciation * births, extinction * deaths, growth, recovery)
 
     @jit
     def update(self) -> None:
+        speciation, extinction, recovery = self.rates_from_ratios()
         for interval in range(self.interval_count):
             self.starts[interval] = self.interval_starts[interval]
-            self.set_rates_of_interval(interval, interval, True)
+            self.set_rates_of_interval(interval, interval, speciation, extinction, recovery)
         self.solve()
 
     @jit
