@@ -155,7 +155,7 @@ FAULTS = {
         "model.clocks.relaxed.slide_root",
         "after - before",
         "after - before + shift",
-        (prior_move, "lognormal", "slide_root"),
+        (prior_move, "lognormal", "slide_root", 6000),
     ),
     "a change of lengths in a move declared to keep them": Fault(
         "model.clocks.relaxed.scale_clock_rate_at_fixed_lengths",
