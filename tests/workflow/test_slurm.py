@@ -47,5 +47,5 @@ def test_jobs_that_start_together_on_a_cold_cache(finished, tmp_path):
     environment = os.environ | {"FBDINFER_CACHE_DIR": str(tmp_path / "cache")}
     subprocess.run([WITH_SLURM, *study], env=environment, check=True, timeout=600)
     assert not (tmp_path / RUN / "logs/compile.log").exists()
-    assert list((tmp_path / "cache").rglob("*.write_to-3484e14192f3dbd0"))
+    assert list((tmp_path / "cache").rglob("*.iterate-*"))
     assert results(tmp_path) == results(finished)
