@@ -59,7 +59,13 @@ class Samples:
     stop: Stop
     age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, if already computed
     sampled_trees: SampledTrees | None = None
+    rhat_limit: float = 1.01  # the stopping rule's
 
     @property
     def converged(self) -> bool:
         return self.stop == "converged"
+
+    @property
+    def oldest_ages(self) -> Floats:
+        """[chain, draw]: the origin's, or else the root's."""
+        return self.parameters.get("origin_age", self.ages[..., 0])

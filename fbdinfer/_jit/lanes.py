@@ -92,6 +92,11 @@ def repeat_in_fours(lanes: Lanes, position: int) -> NDArray[np.float64]:
     return np.repeat(lanes[position::4], 4)
 
 
+def swap_in_fours(lanes: Lanes, bits: int) -> NDArray[np.float64]:
+    """Each lane takes the value of the one whose number differs in these constant `bits`."""
+    return np.asarray(lanes[np.arange(WIDTH) ^ bits])
+
+
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
@@ -249,15 +254,19 @@ _define(binary_exponent, _LANES, (_LANES,), _emit_binary_exponent)
 _define(load_four, _LANES, _ARRAY, _emit_load_four)
 
 
-@infer_global(repeat_in_fours)
-class _RepeatTyping(AbstractTemplate):
-    prefer_literal = True
+def _define_shuffle(function: Any, source_lane: Callable[[int, int], int]) -> None:
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        prefer_literal = True
 
-    def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
-        return signature(_LANES, *given) if isinstance(given[1], types.IntegerLiteral) else None
+        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
+            return signature(_LANES, *given) if isinstance(given[1], types.IntegerLiteral) else None
+
+    @lower_builtin(function, _VectorType, types.IntegerLiteral)
+    def lower(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        constant = called.args[1].literal_value
+        return _shuffle(builder, arguments[0], [source_lane(n, constant) for n in range(WIDTH)])
 
 
-@lower_builtin(repeat_in_fours, _VectorType, types.IntegerLiteral)
-def _lower_repeat(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-    position = called.args[1].literal_value
-    return _shuffle(builder, arguments[0], [lane - lane % 4 + position for lane in range(WIDTH)])
+_define_shuffle(repeat_in_fours, lambda lane, position: lane - lane % 4 + position)
+_define_shuffle(swap_in_fours, operator.xor)

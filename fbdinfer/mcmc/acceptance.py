@@ -13,6 +13,7 @@ from fbdinfer.model.random import Random, accepts
 from fbdinfer.model.tree import BranchLengths
 
 LENGTHS_MUST_STAY, BY_PRIOR, BY_SURROGATE, BY_LIKELIHOOD = range(4)
+_UNSCREENED = 1.5  # so much of the first stage's log ratio is left for the second to outweigh
 WRONG_EFFECT = "a move changed branch lengths without declaring Effect.CHANGES_LENGTHS"
 
 
@@ -21,18 +22,46 @@ class Acceptance(Struct):
     random: Random
     lengths: tuple[BranchLengths, ...]  # of each clock
     terms: tuple[SequenceTerm, ...]  # of each clock; none in a run without sequences
+    is_screened: bool = False
+    unscreened_gain: float = 0.0
+
+    @jit
+    def _surrogate_change(self) -> float:
+        result = 0.0
+        for term in self.terms:
+            if term.lengths.proposed_count > 0:
+                result += term.surrogate_change()
+        return result
+
+    @jit
+    def screen(self, log_ratio: float) -> bool:
+        """The first stage of a delayed acceptance. It takes what this log ratio and the surrogate's
+        have beyond ±`_UNSCREENED`. Each stage's log changes sign for the reverse move, as it must.
+        """
+        if self.mode != BY_SURROGATE:
+            self.unscreened_gain = log_ratio
+            return True
+        gain = log_ratio + self._surrogate_change()
+        if gain >= -_UNSCREENED or accepts(self.random, gain + _UNSCREENED):
+            self.is_screened, self.unscreened_gain = True, min(max(gain, -_UNSCREENED), _UNSCREENED)
+            return True
+        for lengths in self.lengths:
+            lengths.close_proposal(False)
+        return False
 
     @jit
     def decide(self, log_ratio: float, factor: float) -> bool:
         if self.mode == LENGTHS_MUST_STAY:
             raise RuntimeError(WRONG_EFFECT)
+        log_ratio += self.unscreened_gain
         mode = self.mode if log_ratio > -math.inf else BY_PRIOR
-        for term in self.terms:
-            if term.lengths.proposed_count > 0:
-                if mode == BY_SURROGATE:
-                    log_ratio += term.surrogate_change()
-                elif mode == BY_LIKELIHOOD:
+        if mode == BY_SURROGATE and not self.is_screened:
+            log_ratio += self._surrogate_change()
+        elif mode == BY_LIKELIHOOD:
+            for term in self.terms:
+                if term.lengths.proposed_count > 0:
                     log_ratio += term.exact_density() - term.log_exact
+        self.is_screened, self.unscreened_gain = False, 0.0
         accepted = accepts(self.random, log_ratio, factor)
         if accepted:
             for term in self.terms:

@@ -34,13 +34,14 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
         pairs = zip(sequences.values(), lengths, strict=False)
         terms = tuple(build_term(own, own_lengths, random) for own, own_lengths in pairs)
         acceptances.append(Acceptance(random=random, lengths=lengths, terms=terms))
-    models = builder.build(data, [(a.lengths, a.random, a.decide) for a in acceptances])
+    models = builder.build(data, [(a.lengths, a.random, a.decide, a.screen) for a in acceptances])
 
     schedule, moves = build_schedule(
         _components(models[0], acceptances[0]),
         tree.parents[: tree.internal_count].astype(np.int32),
         pruned_vectors=sum(each.exact.pruned_vectors for each in sequences.values()),
         partitions=len(builder.dataset.partitions),
+        wanted_ess=settings.ess,
     )
     for model, acceptance, (start_seed, _) in zip(models, acceptances, seeds, strict=True):
         rng = np.random.default_rng(start_seed)

@@ -53,6 +53,7 @@ class Tuning(Struct):
     tries: Floats
     acceptances: Floats
     excursion_length: float
+    excursions_per_iteration: int = 1  # more where they are short, or mostly refused
     by_parts: bool = False  # whether the tree's parts have excursions of their own
     part_shares: Floats  # of the full length, for each part's excursions
     part_visits: Floats  # how often an iteration goes to each part, on average

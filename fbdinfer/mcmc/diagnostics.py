@@ -7,11 +7,12 @@ from collections.abc import Callable
 from functools import lru_cache, wraps
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer._samples import Floats
 
-RHAT_LIMIT = 1.01
 _BATCH = 100_000  # numbers; so many stay in the processor's cache
+_FEW_PAIRS_OF_LAGS = 200  # enough for most, and cheaper than all
 
 Summary = Callable[[Floats], Floats]
 
@@ -42,18 +43,32 @@ def _scores_of_ranks(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
 
 
-def _normal_scores(draws: Floats) -> Floats:
-    """Of each draw's rank among all the chains. Tied draws share their mean rank."""
-    pooled = draws.reshape(len(draws), -1)
+def _order_and_ranks(pooled: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Of [quantity, draw], flattened: the draws' places from the least up, and twice their ranks
+    from 0. Tied draws share their mean rank.
+
+    Sorting is several times as fast as `argsort`, so each draw's place stands in its last bits.
+    """
     count = pooled.shape[1]
-    order = (pooled.argsort(axis=1) + count * np.arange(len(pooled))[:, None]).ravel()
-    ordered = pooled.ravel()[order]
-    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    place_bits = (1 << count.bit_length()) - 1
+    shifted = pooled - pooled.min(axis=1, keepdims=True)  # such floats sort as their bits do
+    keys = (shifted.view(np.int64) & ~place_bits) | np.arange(count)
+    keys.sort(axis=1)
+    order = (keys & place_bits) + count * np.arange(len(pooled))[:, None]
+    is_new = np.append(True, (keys.ravel()[1:] ^ keys.ravel()[:-1]) > place_bits)
     is_new[::count] = True
+    if is_new.all():
+        return order.ravel(), np.tile(np.arange(0, 2 * count, 2), len(pooled))
     firsts = np.flatnonzero(is_new)
-    ties = np.diff(firsts, append=len(order))
-    scores = np.empty(len(order))
-    scores[order] = np.repeat(_scores_of_ranks(count)[2 * (firsts % count) + ties - 1], ties)
+    ties = np.diff(firsts, append=order.size)
+    return order.ravel(), np.repeat(2 * (firsts % count) + ties - 1, ties)
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    """Of each draw's rank among all the chains."""
+    order, doubled_ranks = _order_and_ranks(draws.reshape(len(draws), -1))
+    scores = np.empty(draws.size)
+    scores[order] = _scores_of_ranks(draws[0].size)[doubled_ranks]
     return scores.reshape(draws.shape)
 
 
@@ -77,14 +92,9 @@ def quick_ess(draws: Floats) -> Floats:
     return np.asarray(chains * length / np.maximum(2 * positive.sum(axis=1) - 1, 0.5))
 
 
-@_in_batches
-def bulk_ess(draws: Floats) -> Floats:
-    """Rank-normalised split-chain effective sample size (Vehtari et al. 2021)."""
-    if draws.shape[2] < 4:
-        return np.full(len(draws), np.nan)
-    scores = _normal_scores(_halves(draws))
+def _ess_of_scores(scores: Floats, most_pairs: int = _FEW_PAIRS_OF_LAGS) -> Floats:
     _, chains, length = scores.shape
-    means, last = scores.mean(axis=2), max((length - 3) // 2, 0)
+    means, last = scores.mean(axis=2), min(max((length - 3) // 2, 0), most_pairs)
     covariance = _lagged_products(scores - means[..., None], 2 * last + 2) / (chains * length)
     within = covariance[:, :1] * length / (length - 1)
     variance = covariance[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
@@ -94,9 +104,19 @@ def bulk_ess(draws: Floats) -> Floats:
     pairs = correlation[:, ::2] + correlation[:, 1::2]
     falling = np.minimum.accumulate(pairs, axis=1)[:, :last]
     end = np.arange(len(pairs)), (falling > 0).sum(axis=1)
+    if np.any(end[1] == most_pairs):
+        return _ess_of_scores(scores, length)
     even = correlation[:, ::2][end]
     time = 2 * falling.clip(0.0).sum(axis=1) - 1 + np.where(pairs[end] >= 0, even, even.clip(0.0))
     return np.asarray(chains * length / np.maximum(time, 1 / np.log10(chains * length)))
+
+
+@_in_batches
+def bulk_ess(draws: Floats) -> Floats:
+    """Rank-normalised split-chain effective sample size (Vehtari et al. 2021)."""
+    if draws.shape[2] < 4:
+        return np.full(len(draws), np.nan)
+    return _ess_of_scores(_normal_scores(_halves(draws)))
 
 
 def _plain_rhat(draws: Floats) -> Floats:
@@ -110,16 +130,42 @@ def quick_rhat(draws: Floats) -> Floats:
     return _plain_rhat(_halves(draws))
 
 
-@_in_batches
-def rhat(draws: Floats) -> Floats:
-    """Rank-normalised split R-hat. A single chain is compared in quarters."""
+def _rhat_of_halves(halves: Floats, scores: Floats) -> Floats:
+    ordered = np.sort(halves.reshape(len(halves), -1), axis=1)  # which is faster than `np.median`
+    middle = ordered.shape[1] // 2
+    folded = np.abs(halves - ordered[:, middle - 1 : middle + 1].mean(axis=1)[:, None, None])
+    return np.fmax(_plain_rhat(scores), _plain_rhat(_normal_scores(folded)))
+
+
+def _rhat(draws: Floats) -> Floats:
     if draws.shape[1] == 1:
         draws = _halves(draws)
     if draws.shape[2] < 4:
         return np.full(len(draws), np.nan)
     halves = _halves(draws)
-    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    return np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
+    return _rhat_of_halves(halves, _normal_scores(halves))
+
+
+@_in_batches
+def rhat(draws: Floats) -> Floats:
+    """Rank-normalised split R-hat. A single chain is compared in quarters."""
+    return _rhat(draws)
+
+
+@_in_batches
+def _ess_beside_rhat(draws: Floats) -> Floats:
+    halves = _halves(draws)
+    scores = _normal_scores(halves)
+    rhats = _rhat(draws) if draws.shape[1] == 1 else _rhat_of_halves(halves, scores)
+    return np.column_stack([_ess_of_scores(scores), rhats])
+
+
+def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
+    """`bulk_ess` and `rhat`, which share most of their work. A constant gets NaN."""
+    if draws.shape[1] < 4:
+        return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
+    ess, rhats = where_varying(_ess_beside_rhat, draws, 2).T.copy()
+    return ess, rhats
 
 
 def share_errors(choices: Floats) -> Floats:
@@ -138,10 +184,10 @@ def share_error_limit(wanted_ess: int) -> float:
     return float(wanted_ess**-0.5)
 
 
-def where_varying(diagnostic: Summary, draws: Floats) -> Floats:
+def where_varying(diagnostic: Summary, draws: Floats, *shape: int) -> Floats:
     """A constant has no ESS or R-hat, and gets NaN."""
     varies = np.ptp(draws, axis=(0, 1)) > 0
-    result = np.full(draws.shape[2], np.nan)
+    result = np.full((draws.shape[2], *shape), np.nan)
     if varies.any():
         # A quantity that is constant within each chain divides by a variance of zero.
         with np.errstate(divide="ignore", invalid="ignore"):

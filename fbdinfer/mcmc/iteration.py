@@ -37,7 +37,8 @@ def iterate(chain: CompiledChain) -> None:
     if len(chain.acceptance.terms) == 0:
         walk(chain, changing, schedule.excursion_steps, BY_PRIOR)
     else:
-        _make_excursion(chain, changing)
+        for _ in range(tuning.excursions_per_iteration):
+            _make_excursion(chain, changing)
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.changing_lengths, 1, BY_LIKELIHOOD)
         share, cycle = schedule.substitution_share, schedule.changing_substitution

@@ -105,7 +105,7 @@ def _progress(chains: ChainSet, pace: float, watch: _Watch) -> Progress:
     position, rule = chains.current.position, chains.stopping_rule
     if chains.stage != SAMPLE:
         doing = "nearing the posterior" if chains.stage == APPROACH else "tuning"
-        again = " after a new fit" if chains.refits else ""
+        again = " after a new fit" if chains.refits or chains.refinements else ""
         return Progress(
             "warm-up", activity=f"{doing}{again}, {position.iteration} of {position.goal}"
         )
@@ -196,4 +196,5 @@ def sample(
                 stop = "converged"
             chains = chains or ChainSet(builder, sequences)
             samples = chains.samples(stop, mapper)
-    return replace(samples, age_diagnostics=chains.stopping_rule.age_diagnostics)
+    rule = chains.stopping_rule
+    return replace(samples, age_diagnostics=rule.age_diagnostics, rhat_limit=rule.rhat_limit)

@@ -1,5 +1,6 @@
 """Put the components' moves in the order of a sweep down the tree."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,10 +12,11 @@ from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.chain import Cycle, Schedule, TreePart, Tuning
 from fbdinfer.model.component import ONCE_PER_SWEEP, THROUGHOUT_SWEEP, Component, Effect, Move
 
+LONG_RUN_ESS = 1000  # a run that asks for more spends its time on sampling and on writing draws
 _NODES_PER_GLOBAL_ROUND, _MOST_GLOBAL_ROUNDS = 64, 6
 _PRUNED_PER_STEP = 24  # the likelihood prunes about this many vectors in the time of one move
 _PRUNED_PER_PART_STEP = 15  # so that a part's moves take about as long as its likelihood
-_SUBSTITUTION_SHARE = 0.2
+_SUBSTITUTION_SHARE, _LEAST_SUBSTITUTION_SHARE, _USUAL_ESS = 0.2, 0.05, 400
 
 
 class OwnedMove(NamedTuple):
@@ -26,8 +28,22 @@ def _cycle_of(entries: np.ndarray) -> Cycle:
     return Cycle(size=len(entries), entries=entries.astype(np.int32))
 
 
+def _substitution_share(partitions: int, is_large: bool, wanted_ess: int) -> float:
+    """Small partitions are far from Gaussian, so several need more attention than one. A large
+    tree has data enough, and needs more iterations anyway. So does a run that asks for a high ESS.
+    """
+    if partitions > 1 and not is_large:
+        return 1.0
+    share = _SUBSTITUTION_SHARE * math.sqrt(min(_USUAL_ESS / wanted_ess, 1.0))
+    return max(share, _LEAST_SUBSTITUTION_SHARE)
+
+
 def build_schedule(
-    components: Mapping[str, Component], parents: Ints, pruned_vectors: int, partitions: int
+    components: Mapping[str, Component],
+    parents: Ints,
+    pruned_vectors: int,
+    partitions: int,
+    wanted_ess: int,
 ) -> tuple[Schedule, list[OwnedMove]]:
     """Given the internal nodes' parents; with the list of moves that its entries point into.
 
@@ -59,7 +75,10 @@ def build_schedule(
 
     changing, keeping = cycle(Effect.CHANGES_LENGTHS), cycle(Effect.KEEPS_LIKELIHOOD)
     likelihood_cost = pruned_vectors / (_PRUNED_PER_STEP * (1 + nodes / 100))
-    sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), 2, 6))
+    fewest_sweeps = 3 if wanted_ess > LONG_RUN_ESS else 2  # a short run needs its draws anyway
+    own = cycle(Effect.CHANGES_OWN_LIKELIHOOD)
+    fewest_sweeps = 4 if own.size else fewest_sweeps  # those moves cost as much as many sweeps
+    sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), fewest_sweeps, 6))
     places = np.where(near >= 0, part_of[near.clip(0)], -1)
 
     def tree_part(part: int) -> TreePart:
@@ -81,12 +100,10 @@ def build_schedule(
         changing_lengths=changing,
         keeping_likelihood=keeping,
         changing_substitution=cycle(Effect.CHANGES_SUBSTITUTION),
-        changing_own_likelihood=cycle(Effect.CHANGES_OWN_LIKELIHOOD),
+        changing_own_likelihood=own,
         excursion_steps=int(sweeps * changing.size),
-        free_sweeps=sweeps + 1,
-        # Small partitions are far from Gaussian, so several need more attention than one. A large
-        # tree has data enough, and needs more iterations anyway.
-        substitution_share=1.0 if partitions > 1 and not parts else _SUBSTITUTION_SHARE,
+        free_sweeps=sweeps,
+        substitution_share=_substitution_share(partitions, bool(parts), wanted_ess),
     )
     return schedule, list(numbers)
 

@@ -5,8 +5,9 @@ however often it is paused, and whatever the number of threads.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from fbdinfer._samples import Samples, Stop
 from fbdinfer.mcmc import diagnostics, tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
+from fbdinfer.mcmc.schedule import LONG_RUN_ESS
 from fbdinfer.mcmc.stopping import DISCARDED, StoppingRule, first_goal
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.model.build import ModelBuilder
@@ -22,10 +24,12 @@ from fbdinfer.model.build import ModelBuilder
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
 _WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
-_LONGEST_WARM_UP = 2.5  # times that
-_MOST_REFITS, _MOST_REFITS_BY_PARTS = 4, 1
+_LONGEST_WARM_UP = 1.5  # times that
+_MOST_REFITS, _MOST_REFINEMENTS = 4, 2
+_MOST_EXCURSIONS = 6  # in an iteration
 # Shares of the excursions' full length that are accepted. Below the first, a surrogate may be
-# fitted again; below the second, a large tree gets excursions within its parts.
+# fitted again; below the second it is refined, and failing that a large tree gets excursions
+# within its parts.
 _GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.65, 0.4
 _ALWAYS_BY_PARTS = 300  # nodes
 
@@ -36,9 +40,9 @@ class ChainSet:
     def __init__(self, builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> None:
         self.settings, self.sequences = builder.settings, sequences
         self.chains = build_chains(builder, sequences)
-        self.sampled = DrawTable(self.chains, first_goal(len(self.chains)))
+        self.sampled = DrawTable(self.chains, first_goal(self.settings))
         self.stopping_rule = StoppingRule(self.sampled, self.settings.ess)
-        self.refits = 0
+        self.refits = self.refinements = 0
         # False if a checkpoint gave the states and the draws, but no surrogate and no step sizes.
         self.is_tuned = True
         if self.chains[0].model.tree.internal_count > _ALWAYS_BY_PARTS:
@@ -74,17 +78,13 @@ class ChainSet:
     def decide(self) -> bool:
         """At the current stage's goal: say whether the run has converged, or else set a new one."""
         if self.stage == APPROACH:
-            with self._changing_surrogates():
-                for sequences, lengths, substitution in self._late_draws():
-                    sequences.tilt(lengths, substitution)
+            if self._is_by_parts:
+                self._refine(with_pairs=True)
+            else:
+                self._correct(Sequences.tilt)
             self.begin(TUNE)
         elif self.stage == TUNE:
-            accepted = self._accepted_share()
-            refitted = accepted <= _GOOD_ACCEPTANCE and self._refit()
-            if self.chains[0].compiled.tuning.by_parts:
-                self._balance_parts()
-            divided = accepted <= _POOR_ACCEPTANCE and self._go_by_parts()
-            self.begin(APPROACH if refitted else TUNE if divided else SAMPLE)
+            self.begin(self._stage_after_tuning())
         elif self.stopping_rule.is_met():
             return True
         else:
@@ -97,6 +97,45 @@ class ChainSet:
         while len(table) < FEWEST_DRAWS:
             table.advance(1, mapper)
         return to_samples(self.chains[0], table.after(DISCARDED), table.position.thinning, stop)
+
+    @property
+    def _is_by_parts(self) -> bool:
+        return bool(self.chains[0].compiled.tuning.by_parts)
+
+    def _stage_after_tuning(self) -> str:
+        """Try the remedies for a poor surrogate, one in each round."""
+        accepted = self._accepted_share()
+        self._share_out_effort(accepted)
+        if accepted <= _GOOD_ACCEPTANCE and self._refit():
+            return APPROACH
+        is_poor = accepted <= _POOR_ACCEPTANCE
+        # Even a good surrogate is worth refining once, if much sampling is to come.
+        will_repay = not self.refinements and (
+            self._is_by_parts or self.settings.ess > LONG_RUN_ESS
+        )
+        if (is_poor or will_repay) and self.sequences and self.refinements < _MOST_REFINEMENTS:
+            self._refine(with_pairs=is_poor)
+            self.refinements += 1
+            return TUNE
+        return TUNE if is_poor and self._go_by_parts() else SAMPLE
+
+    def _share_out_effort(self, accepted: float) -> None:
+        if self._is_by_parts:
+            self._balance_parts()
+            return
+        count = min(max(round(_POOR_ACCEPTANCE / max(accepted, 0.01)), 1), _MOST_EXCURSIONS)
+        for chain in self.chains:
+            chain.compiled.tuning.excursions_per_iteration = count
+
+    def _refine(self, *, with_pairs: bool) -> None:
+        """Excursions within parts leave the substitution model as it is."""
+        follows = not self._is_by_parts
+        self._correct(partial(Sequences.refine, model_follows=follows, with_pairs=with_pairs))
+
+    def _correct(self, correction: Callable[[Sequences, Floats, Floats], None]) -> None:
+        with self._changing_surrogates():
+            for late_draws in self._late_draws():
+                correction(*late_draws)
 
     @contextmanager
     def _changing_surrogates(self) -> Iterator[None]:
@@ -141,7 +180,7 @@ class ChainSet:
         if first.tuning.by_parts or not first.schedule.parts:
             return False
         for chain in (each.compiled for each in self.chains):
-            chain.tuning.by_parts = True
+            chain.tuning.by_parts, chain.tuning.excursions_per_iteration = True, 1
             chain.tuning.excursion_length = chain.schedule.excursion_steps
         return True
 
@@ -159,8 +198,7 @@ class ChainSet:
 
     def _refit(self) -> bool:
         """Fit the surrogates again where the chains are, if that is far from where they were."""
-        by_parts = self.chains[0].compiled.tuning.by_parts
-        if self.refits >= (_MOST_REFITS_BY_PARTS if by_parts else _MOST_REFITS):
+        if self.refits >= _MOST_REFITS or self._is_by_parts:  # there, refining does it for less
             return False
         with self._changing_surrogates():
             refitted = [sequences.refit_if_far(*draws) for sequences, *draws in self._late_draws()]

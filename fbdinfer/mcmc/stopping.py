@@ -5,18 +5,32 @@ import math
 import numpy as np
 
 from fbdinfer._jit.struct import Floats
+from fbdinfer._settings import Settings
 from fbdinfer.mcmc import diagnostics
 from fbdinfer.mcmc.draws import DrawTable
 
 DISCARDED = 1 / 16  # of the draws, so that what is left of the start fades as a run grows
 # The shortest interval among few draws is too short, however independent they are.
-_FEWEST_DRAWS = 1500
+_DRAWS_PER_WANTED_ESS, _FEWEST_DRAWS = 4, (800, 1500)
+_RHAT_EXCESS, _GREATEST_RHAT_EXCESS, _USUAL_ESS, _USUAL_NODES = 0.01, 0.05, 400, 100
 # Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
 _MANY_DRAWS, _DRAWS_PER_ESS = 4000, 3.0
 
 
-def first_goal(chains: int) -> int:
-    return math.ceil(max(_FEWEST_DRAWS / chains, 50) / (1 - DISCARDED))
+def first_goal(settings: Settings) -> int:
+    draws = np.clip(_DRAWS_PER_WANTED_ESS * settings.ess, *_FEWEST_DRAWS)
+    return math.ceil(max(draws / settings.chains, 50) / (1 - DISCARDED))
+
+
+def rhat_limit(wanted_ess: int, nodes: int) -> float:
+    """1.01, but more where chance alone would exceed that long after the ESS is reached.
+
+    By chance R-hat exceeds 1 by an amount that falls as 1/ESS, and the greatest of many such
+    amounts grows as the log of their number.
+    """
+    excess = _RHAT_EXCESS * max(_USUAL_ESS / wanted_ess, 1.0)
+    excess *= math.log(max(nodes, _USUAL_NODES), _USUAL_NODES)
+    return round(1 + min(excess, _GREATEST_RHAT_EXCESS), 3)
 
 
 class StoppingRule:
@@ -25,6 +39,7 @@ class StoppingRule:
 
     def __init__(self, table: DrawTable, wanted_ess: int) -> None:
         self._table, self._wanted_ess = table, wanted_ess
+        self.rhat_limit = rhat_limit(wanted_ess, int(table.chains[0].model.tree.internal_count))
         self.least_ess = self.greatest_rhat = math.nan
         self.iterations_needed = 0.0  # a forecast
         self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, at the end
@@ -51,27 +66,24 @@ class StoppingRule:
         if self.least_ess < 0.95 * self._wanted_ess or np.any(np.ptp(ages, axis=(0, 1)) == 0):
             return False
         self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages)).max(initial=1.0))
-        return self.greatest_rhat <= diagnostics.RHAT_LIMIT
+        return self.greatest_rhat <= self.rhat_limit
 
     def is_met(self, *, last_look: bool = False) -> bool:
         """The forecasts go first, but the last look goes by the figures that are reported."""
         ages, free = self._ages()
         if not ((last_look or self._may_be_met(ages[..., free])) and self._choices_agree()):
             return False
-        rhat = diagnostics.where_varying(diagnostics.rhat, ages)
+        ess, rhat = diagnostics.ess_and_rhat(ages)
         self.greatest_rhat = float(rhat[free].max(initial=1.0))
-        if not (last_look or self.greatest_rhat <= diagnostics.RHAT_LIMIT):
-            return False
-        ess = diagnostics.where_varying(diagnostics.bulk_ess, ages)
         self.least_ess = float(ess[free].min(initial=math.inf))
-        is_met = self.least_ess >= self._wanted_ess and self.greatest_rhat <= diagnostics.RHAT_LIMIT
+        is_met = self.least_ess >= self._wanted_ess and self.greatest_rhat <= self.rhat_limit
         if is_met or last_look:
             self.age_diagnostics = ess, rhat
         return is_met
 
     def set_next_goal(self) -> None:
         position, chains = self._table.position, len(self._table.chains)
-        growth = float(np.clip(self.iterations_needed / position.iteration, 1.4, 3.0))
+        growth = float(np.clip(self.iterations_needed / position.iteration, 1.2, 3.0))
         position.goal = math.ceil(position.iteration * growth)
         most = max(_MANY_DRAWS, 100 * chains, _DRAWS_PER_ESS * growth * self.least_ess)
         while chains * position.goal / position.thinning > most:

@@ -5,7 +5,7 @@ import math
 from fbdinfer._jit import jit
 from fbdinfer.mcmc.acceptance import WRONG_EFFECT
 from fbdinfer.mcmc.chain import CompiledChain, Cycle
-from fbdinfer.model.random import index_below, uniform
+from fbdinfer.model.random import index_below, numbers_drawn, uniform
 
 _MOVE_ACCEPTANCE = 0.3
 _LARGEST_STEP, _SMALLEST_STEP = 8.0, 1e-8
@@ -33,8 +33,9 @@ def walk(chain: CompiledChain, cycle: Cycle, steps: int, mode: int) -> None:
     for _ in range(steps):
         entry = cycle.entries[position]
         step = tuning.step_sizes[entry]
+        drawn = numbers_drawn(chain.random)
         accepted = chain.moves[schedule.moves[entry]].attempt(schedule.targets[entry], step)
-        if tuning.adapting:
+        if tuning.adapting and numbers_drawn(chain.random) != drawn:  # else it stood aside
             if step > 0.0:
                 step = adapted(step, accepted, _MOVE_ACCEPTANCE, tuning.tries[entry])
                 tuning.step_sizes[entry] = min(max(step, _SMALLEST_STEP), _LARGEST_STEP)

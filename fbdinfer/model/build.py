@@ -16,7 +16,7 @@ from fbdinfer._settings import Distribution, Settings
 from fbdinfer.model.calibrations.densities import build_densities
 from fbdinfer.model.calibrations.hyperprior import build_hyperprior
 from fbdinfer.model.clocks import Clock, clock_class
-from fbdinfer.model.component import AgeDependent, Component, Decide
+from fbdinfer.model.component import AgeDependent, Component, Decide, Screen
 from fbdinfer.model.distributions import build_density
 from fbdinfer.model.node_groups import NodeGroups, build_groups
 from fbdinfer.model.process.component import ProcessComponent
@@ -122,7 +122,7 @@ class ModelBuilder:
     def build(
         self,
         data: Sequence[ClockData],
-        shared: Sequence[tuple[Sequence[BranchLengths], Random, Decide]],
+        shared: Sequence[tuple[Sequence[BranchLengths], Random, Decide, Screen]],
     ) -> list[Model]:
         """A model for each chain, given what it shares with that chain's sequences."""
         topology = self.dataset.tree
@@ -130,7 +130,8 @@ class ModelBuilder:
         lengths = np.average([each.rough_lengths for each in data], axis=0, weights=weights)
         heights = rough_heights(topology, lengths)
         own_heights = [rough_heights(topology, each.rough_lengths)[0] for each in data]
-        groups = build_groups(topology, has_origin(self.fossils), heights, self.bounds.fixed_nodes)
+        fixed = self.bounds.fixed_nodes
+        groups = build_groups(topology, has_origin(self.fossils), lengths, heights, fixed)
         return [self._model(data, own_heights, heights, groups, *each) for each in shared]
 
     def _model(
@@ -142,6 +143,7 @@ class ModelBuilder:
         lengths: Sequence[BranchLengths],
         random: Random,
         decide: Decide,
+        screen: Screen,
     ) -> Model:
         tree = undated_tree(self.dataset.tree, has_origin(self.fossils), groups)
         shared: dict[str, Any] = {"tree": tree, "random": random, "decide": decide}
@@ -159,6 +161,7 @@ class ModelBuilder:
         process = self._process(
             root_max=self.settings.root_max,
             root_prior=self.root_prior,
+            screen=screen,
             clocks=tuple(clocks.values()),
             calibrations=tuple(calibrations.values()),
             old_state=snapshot_of(()),

@@ -13,6 +13,9 @@ from fbdinfer._jit.struct import Floats, Struct
 # Given a move's ratio without the sequences, as a log and a factor: whether it is accepted. A
 # refusal restores the branch lengths that the move proposed.
 Decide = Callable[[float, float], bool]
+# A move whose own ratio is dear may ask this first, with its lengths proposed and a part of its log
+# ratio. If the answer is no, the lengths are restored. If it is yes, `Decide` must get the rest.
+Screen = Callable[[float], bool]
 
 
 class Effect(Enum):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil
 from fbdinfer._priors import StatedPrior, age_prior, median_and_range, root_is_bounded, rounded
-from fbdinfer._samples import Floats, Samples
+from fbdinfer._samples import Samples
 from fbdinfer._settings import FEW_FOSSILS, Settings
 from fbdinfer.report.calibrations import CalibratedNode, calibrated_nodes
 from fbdinfer.report.through_time.cautions import (
@@ -53,11 +53,6 @@ class Run:
     def age_prior(self) -> StatedPrior:
         return age_prior(self.dataset, self.settings)
 
-    @property
-    def oldest_ages(self) -> Floats:
-        """The draws of the age that `age_prior` is on: the origin's, or else the root's."""
-        return self.samples.parameters.get("origin_age", self.samples.ages[..., 0])
-
 
 def cautions(run: Run) -> list[str]:
     return [text for caution in _CAUTIONS if (text := caution(run))]
@@ -97,7 +92,9 @@ def _lone_fossil(run: Run) -> str | None:
         return None
     parents = run.dataset.tree.parents
     # The root's parent is −1, so the origin goes last.
-    node_ages = np.append(np.median(run.samples.ages, axis=(0, 1)), np.median(run.oldest_ages))
+    node_ages = np.append(
+        np.median(run.samples.ages, axis=(0, 1)), np.median(run.samples.oldest_ages)
+    )
     reach = np.empty(len(dated))
     for index, row in enumerate(dated):
         on_stem = isinstance(row, Fossil) and row.may_lie_on_stem
@@ -128,7 +125,7 @@ def _pressing(run: Run, side: str, bound: float) -> str | None:
     prior = run.age_prior
     low, high = prior.bounds
     margin = NEAR_BOUND * min(bound, high - low)
-    share = np.mean(np.abs(run.oldest_ages - bound) < margin)
+    share = np.mean(np.abs(run.samples.oldest_ages - bound) < margin)
     if share <= PRESSING_SHARE:
         return None
     return (
@@ -138,7 +135,7 @@ def _pressing(run: Run, side: str, bound: float) -> str | None:
 
 
 def _in_the_priors_tail(run: Run) -> str | None:
-    prior, age = run.age_prior, float(np.median(run.oldest_ages))
+    prior, age = run.age_prior, float(np.median(run.samples.oldest_ages))
     if prior.tail_mass(age) >= FAR_TAIL:
         return None
     median, central = median_and_range(prior.quantile)
@@ -204,7 +201,7 @@ def _unmixed_parameters(run: Run) -> str | None:
     if not run.samples.converged:  # the verdict already says not to rely on the run
         return None
     table = run.parameters
-    short = (table["ess"] < min(UNMIXED_ESS, run.settings.ess)) | (table["rhat"] > UNMIXED_RHAT)
+    short = (table["ess"] < min(UNMIXED_ESS, run.settings.ess / 8)) | (table["rhat"] > UNMIXED_RHAT)
     unmixed = table[short].sort_values("ess", kind="stable")
     if unmixed.empty:
         return None

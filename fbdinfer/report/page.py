@@ -12,7 +12,6 @@ from markupsafe import Markup
 from fbdinfer._dataset import Dataset
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
-from fbdinfer.mcmc.diagnostics import RHAT_LIMIT
 from fbdinfer.report import densities, wording
 from fbdinfer.report.calibrations import calibrated_nodes
 from fbdinfer.report.plotting import as_svg
@@ -67,7 +66,7 @@ def report_page(
         methods=wording.methods_paragraph(dataset, settings, samples, ages, release),
         release=release,
         drawing_release=version("fossilclock"),
-        rhat_limit=RHAT_LIMIT,
+        rhat_limit=samples.rhat_limit,
         thumbnail_size=(densities.WIDTH, densities.HEIGHT),
     )
 

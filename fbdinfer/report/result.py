@@ -59,7 +59,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether every node age reached the ESS asked for, with an R-hat of at most 1.01, and
+        """Whether every node age reached the ESS asked for, with an R-hat within the limit, and
         the chains agree on where any scored fossils join."""
         return self._samples.converged
 
@@ -161,7 +161,6 @@ class Result:
             **({"placements.tsv": to_tsv(self._placements)} if self._dataset.characters else {}),
             "parameters.tsv": to_tsv(self._parameters),
             "rates.tsv": to_tsv(self._rates),
-            **trace_files(tables.trace_table(self._samples)),
             "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
             "trees.nex": tree_sample(self._dataset, self._samples),
             "run.json": run_record(
@@ -169,7 +168,7 @@ class Result:
             ),
         }
         encoded = {name: text.encode(errors="replace") for name, text in texts.items()}
-        return {"samples.npz": stored} | encoded
+        return {"samples.npz": stored} | trace_files(tables.trace_table(self._samples)) | encoded
 
     def _write_report(self, folder: Path, formats: Sequence[str], node_numbers: bool) -> None:
         """`fbdinfer report` calls this too, with what `samples.npz` and `prior.npz` hold."""

@@ -5,12 +5,12 @@ import pandas as pd
 
 from fbdinfer._dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer._samples import Floats, Samples
-from fbdinfer.mcmc.diagnostics import bulk_ess, median_and_interval, rhat, where_varying
+from fbdinfer.mcmc.diagnostics import ess_and_rhat, median_and_interval
 
 
 def summarise(draws: Floats, diagnostics: tuple[Floats, Floats] | None = None) -> dict[str, Floats]:
     """Columns that describe draws [chain, draw, quantity], with their ESS and R-hat if known."""
-    ess, rhats = diagnostics or (where_varying(bulk_ess, draws), where_varying(rhat, draws))
+    ess, rhats = diagnostics or ess_and_rhat(draws)
     median, low, high = median_and_hpd(draws)
     return {
         "mean": draws.mean(axis=(0, 1)),

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+import orjson
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_DIGITS = 10
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that are exact
 
 
 def to_tsv(table: pd.DataFrame) -> str:
@@ -15,10 +19,21 @@ def to_tsv(table: pd.DataFrame) -> str:
     return inert.to_csv(sep="\t", index=False, float_format="%.7g", lineterminator="\n")
 
 
-def number_lines(table: pd.DataFrame) -> list[str]:
-    """For a long table of numbers alone, which pandas writes several times more slowly."""
-    row = "\t".join(["%.10g"] * table.shape[1]) + "\n"
-    return [row % tuple(each.tolist()) for each in table.to_numpy()]
+def number_lines(table: pd.DataFrame) -> list[bytes]:
+    """For a long table of numbers alone, without line ends. Python's own formatting would take
+    longer than the sampling."""
+    values = np.ascontiguousarray(table, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = np.fmax(_DIGITS - 1 - np.floor(np.log10(np.abs(values))), 0)
+        scales = _POWERS_OF_TEN[np.minimum(decimals, len(_POWERS_OF_TEN) - 1).astype(int)]
+        rounded = np.where(
+            decimals < len(_POWERS_OF_TEN), np.rint(values * scales) / scales, values
+        )
+    text = orjson.dumps(rounded, option=orjson.OPT_SERIALIZE_NUMPY)
+    lines = text[2:-2].replace(b",", b"\t").split(b"]\t[")[: len(values)]
+    for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):  # JSON has only null for these
+        lines[row] = "\t".join(map(repr, rounded[row].tolist())).encode()
+    return lines
 
 
 def from_tsv(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:

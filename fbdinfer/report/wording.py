@@ -10,7 +10,7 @@ from fbdinfer._priors import age_prior, process_priors
 from fbdinfer._samples import Samples
 from fbdinfer._settings import Settings
 from fbdinfer._units import time_unit_phrase
-from fbdinfer.mcmc.diagnostics import RHAT_LIMIT, share_error_limit
+from fbdinfer.mcmc.diagnostics import share_error_limit
 from fbdinfer.model.sequences.names import choose_models
 from fbdinfer.model.sequences.wording import methods_sentence, parameter_meanings
 from fbdinfer.model.tree_priors import TREE_PRIORS
@@ -57,7 +57,7 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
     figures = (
         f"The least effective sample size (ESS) of a node age is {least_ess(ages)}, and at "
         f"least {settings.ess} was asked for. The greatest R-hat is {greatest_rhat(ages)}, and "
-        f"the limit is {RHAT_LIMIT}. These come from {_count(chains, 'chain')} of "
+        f"the limit is {samples.rhat_limit}. These come from {_count(chains, 'chain')} of "
         f"{draws:,} samples."
     )
     if samples.sampled_trees:

@@ -86,7 +86,8 @@ def save(path: Path, described: Header, chains: ChainSet | None) -> None:
         arrays |= {f"rough_lengths{k}": each.rough_lengths for k, each in chains.sequences.items()}
     if chains and chains.is_tuned:
         position = asdict(chains.current.position)
-        header["tuned"] = {"stage": chains.stage, "position": position, "refits": chains.refits}
+        remedies = {"refits": chains.refits, "refinements": chains.refinements}
+        header["tuned"] = {"stage": chains.stage, "position": position, **remedies}
         arrays |= _tuning(chains) | _schedule(chains)
         arrays |= {} if chains.stage == SAMPLE else _columns(chains.current, "tuned.warm_up.")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -170,7 +171,7 @@ def _restore_tuning(chains: ChainSet, tuned: Header | None, arrays: Arrays) -> N
         and all(np.array_equal(arrays.get(n, ()), v) for n, v in _schedule(chains).items())
     ):
         chains.begin(tuned["stage"])
-        chains.refits = tuned["refits"]
+        chains.refits, chains.refinements = tuned["refits"], tuned["refinements"]
         _restore(views, arrays)
         if chains.stage != SAMPLE:
             _restore_draws(chains.current, tuned["position"], arrays, "tuned.warm_up.")

@@ -101,6 +101,7 @@ def build_term(sequences: Sequences, lengths: BranchLengths, random: Random) -> 
         departure_offsets=zeros(size),
         changed=np.zeros(len(lengths.values), dtype=np.int32),
         changes=zeros(size),
+        old_offsets=zeros(size),
         new_skews=zeros(size),
         new_slopes=zeros(size),
         likelihood=alignment.new_likelihood(),

@@ -7,12 +7,13 @@ centre. With the substitution coordinates integrated out,
 
 The last term is a Padé form of log(1 + x) − x + x²/2, which is what a Poisson count of
 substitutions adds to the quadratic. The cap keeps S below a Gaussian. A is block-diagonal, with a
-single block unless the tree is very large.
+single block unless the tree is very large. Where this does not serve, `pairs` adds further terms.
 """
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, fill, load, store, total
 from fbdinfer._jit.struct import Floats, Ints, Struct
+from fbdinfer.mcmc.surrogate.pairs import Pairs
 
 
 class Surrogate(Struct):
@@ -27,6 +28,7 @@ class Surrogate(Struct):
     skew: Floats
     skew_scale: Floats
     skew_cap: Floats
+    pairs: Pairs
     # Given v, the substitution coordinates are Gaussian about `substitution_mean + regression·v`.
     substitution_size: int
     substitution_mean: Floats
@@ -46,6 +48,11 @@ class Surrogate(Struct):
 def skew_term(surrogate: Surrogate, coordinate: int, offset: float) -> float:
     x = min(offset * surrogate.skew_scale[coordinate], surrogate.skew_cap[coordinate])
     return surrogate.skew[coordinate] * x * x * x / (3.0 + 2.25 * x)
+
+
+def skew_slope(x: Floats) -> Floats:
+    """The derivative of the skew term in x, for κ = 1."""
+    return x**2 * (9 + 4.5 * x) / (3 + 2.25 * x) ** 2
 
 
 @jit

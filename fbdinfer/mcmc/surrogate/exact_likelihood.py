@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import count as counter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer._dataset import Tree
 from fbdinfer._jit import jit
@@ -96,6 +97,10 @@ class ExactLikelihood:
         by_branch = np.sum([sites_across_branches(tree, p) for p in self.alignment.partitions], 0)
         sites[self.coordinate[1:]] = by_branch[1:]
         return 0.5 / np.sqrt(np.maximum(sites, max(_LEAST_SHARE_OF_SITES * self.sites, 1.0)))
+
+    def is_short(self, sqrt_lengths: Floats) -> NDArray[np.bool_]:
+        """Whether a branch expects fewer than four substitutions."""
+        return sqrt_lengths < 4 * self.deviations
 
     def lengths(self, sqrt_lengths: Floats) -> Floats:
         """The root's two branches get half each."""

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.struct import Floats, clone
-from fbdinfer.mcmc.surrogate.density import Surrogate
+from fbdinfer.mcmc.surrogate.density import Surrogate, skew_slope
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
+from fbdinfer.mcmc.surrogate.pairs import no_pairs
 from fbdinfer.mcmc.surrogate.substitution_fit import (
     SubstitutionDerivatives,
     fit_substitution,
@@ -37,17 +37,12 @@ def _block_width(size: int) -> int:
     return -(-size // WIDTH) * WIDTH if size <= _LARGEST_DENSE else _BLOCK_WIDTH
 
 
-def _is_short(exact: ExactLikelihood, sqrt_lengths: Floats) -> NDArray[np.bool_]:
-    """Whether a branch expects fewer than four substitutions."""
-    return sqrt_lengths < 4 * exact.deviations
-
-
 def _short_branch_moments(
     exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats
 ) -> tuple[Floats, Floats]:
     """Where the mass lies along each branch whose best length is near 0, and how widely."""
     means, deviations = np.zeros(exact.size), exact.deviations.copy()
-    branches = np.flatnonzero(_is_short(exact, sqrt_lengths)).tolist()
+    branches = np.flatnonzero(exact.is_short(sqrt_lengths)).tolist()
     for short in exact.counting("short branches", branches):
         unit = exact.deviations[short]
         grid = unit * np.arange(0.5, 9.0)
@@ -62,9 +57,9 @@ def _short_branch_moments(
     return means, deviations
 
 
-def _skew_slope(x: Floats) -> Floats:
-    """The derivative of the surrogate's skew term, for κ = 1."""
-    return x**2 * (9 + 4.5 * x) / (3 + 2.25 * x) ** 2
+def _agreed(block: Floats) -> Floats:
+    """Another block's effect spoils an entry or its mirror image, but seldom both."""
+    return np.asarray(np.median([block, block.T, np.zeros_like(block)], axis=0))
 
 
 def _length_derivatives(
@@ -87,14 +82,14 @@ def _length_derivatives(
         columns[:, column] = (down - up) / 2
         bends[column::width] = (up + down - 2 * slopes)[column::width]
     above, below = (
-        _skew_slope(steps / sqrt_lengths) / sqrt_lengths,
-        _skew_slope(-steps / sqrt_lengths) / sqrt_lengths,
+        skew_slope(steps / sqrt_lengths) / sqrt_lengths,
+        skew_slope(-steps / sqrt_lengths) / sqrt_lengths,
     )
     skew = bends / (above + below)
     from_skew = skew * (above - below) / (2 * steps)
     parts = [slice(start, min(start + width, size)) for start in range(0, size, width)]
     blocks = [columns[p, : p.stop - p.start] / signed[p] + np.diag(from_skew[p]) for p in parts]
-    return slopes, blocks, skew
+    return slopes, blocks if len(blocks) == 1 else list(map(_agreed, blocks)), skew
 
 
 def _assemble(
@@ -121,6 +116,7 @@ def _assemble(
         skew=np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * sqrt_lengths**2)),
         skew_scale=1 / sqrt_lengths,
         skew_cap=4 / np.sqrt(own_curvature) / sqrt_lengths,
+        pairs=no_pairs(size),
         **models.fields,
     )
     return clone(surrogate)  # which aligns its arrays
@@ -134,40 +130,6 @@ def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Fl
         substitution_derivatives(exact, sqrt_lengths, substitution),
     )
     return _assemble(exact, sqrt_lengths, substitution, expansion)
-
-
-def _surrogate_slopes(surrogate: Surrogate, sqrt_lengths: Floats) -> Floats:
-    """The gradient of log S."""
-    size, width = surrogate.size, surrogate.block_width
-    offsets = np.pad(sqrt_lengths - surrogate.centre, (0, surrogate.padded_size - size))
-    own_block = offsets.reshape(-1, width)[np.arange(size) // width]
-    pull = np.sum(surrogate.curvature.reshape(size, width) * own_block, axis=1)
-    x = offsets[:size] * surrogate.skew_scale
-    skew = np.where(x < surrogate.skew_cap, _skew_slope(x), 0.0)
-    return surrogate.linear[:size] - pull + surrogate.skew * surrogate.skew_scale * skew
-
-
-def tilt_surrogate(
-    exact: ExactLikelihood, surrogate: Surrogate, sqrt_lengths: Floats, substitution: Floats
-) -> Surrogate:
-    """Remove the gradient's median error over some draws, given as [draw, coordinate].
-
-    Each third derivative that the surrogate lacks is small, but over a posterior in many
-    dimensions they add up to a slope, which is most of its error. Short branches are left alone:
-    their gradients have heavy tails.
-    """
-    regression = surrogate.regression.reshape(-1, surrogate.padded_size)[:, : surrogate.size]
-    errors = [
-        exact.slopes(*draw)
-        + exact.substitution_slopes(*draw) @ regression
-        - _surrogate_slopes(surrogate, draw[0])
-        for draw in zip(sqrt_lengths, substitution, strict=True)
-    ]
-    tilted = clone(surrogate)
-    tilt = np.median(errors, axis=0)
-    usable = np.isfinite(tilt) & ~_is_short(exact, surrogate.centre)
-    tilted.linear[: surrogate.size] += np.where(usable, tilt, 0.0)
-    return tilted
 
 
 def rough_surrogate(exact: ExactLikelihood) -> Surrogate:

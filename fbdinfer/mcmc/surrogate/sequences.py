@@ -10,11 +10,12 @@ from fbdinfer._jit.struct import Floats
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc.surrogate.density import Surrogate
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
-from fbdinfer.mcmc.surrogate.fitting import fit_surrogate, rough_surrogate, tilt_surrogate
+from fbdinfer.mcmc.surrogate.fitting import fit_surrogate, rough_surrogate
+from fbdinfer.mcmc.surrogate.refinement import refine_surrogate, tilt_surrogate
 from fbdinfer.model.sequences.likelihood import Alignment
 from fbdinfer.model.sequences.names import SubstitutionModel, choose_models
 
-_TILT_DRAWS = 24
+_TILT_DRAWS, _REFINING_DRAWS = 12, 96
 
 Poll = Callable[[str], None]
 
@@ -71,9 +72,13 @@ class Sequences:
 
     def tilt(self, lengths: Floats, substitution: Floats) -> None:
         """Match the exact gradient at these draws, each [draw, branch or coordinate]."""
-        chosen = np.linspace(0, len(lengths) - 1, _TILT_DRAWS).astype(int)
-        at = np.sqrt([self._unrooted(each) for each in lengths[chosen]]), substitution[chosen]
+        at = self._some(_TILT_DRAWS, lengths, substitution)
         self._surrogate = tilt_surrogate(self.exact, self.surrogate, *at)
+
+    def refine(self, lengths: Floats, substitution: Floats, **how: bool) -> None:
+        """The same with far more terms and draws. `how` is as for `refine_surrogate`."""
+        at = self._some(_REFINING_DRAWS, lengths, substitution)
+        self._surrogate = refine_surrogate(self.exact, self.surrogate, *at, **how)
 
     def refit_if_far(self, lengths: Floats, substitution: Floats) -> bool:
         """Fit again at the mean of these draws, if that is a standard error from the centre."""
@@ -82,6 +87,10 @@ class Sequences:
             return False
         self._surrogate = fit_surrogate(self.exact, sqrt_lengths, substitution.mean(axis=0))
         return True
+
+    def _some(self, count: int, lengths: Floats, substitution: Floats) -> tuple[Floats, Floats]:
+        chosen = np.linspace(0, len(lengths) - 1, count).astype(int)
+        return np.sqrt([self._unrooted(each) for each in lengths[chosen]]), substitution[chosen]
 
     def _unrooted(self, lengths: Floats) -> Floats:
         return np.asarray(np.bincount(self.exact.coordinate[1:], lengths[1:]), dtype=float)

@@ -6,6 +6,7 @@ from fbdinfer._jit import jit, virtual
 from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import Derived, Floats, Ints, State
 from fbdinfer.mcmc.surrogate.density import Surrogate, shift_slopes, skew_term
+from fbdinfer.mcmc.surrogate.pairs import pair_terms
 from fbdinfer.model.component import Component
 from fbdinfer.model.random import Random
 from fbdinfer.model.tree import BranchLengths
@@ -43,6 +44,7 @@ class SequenceTerm(Component):
     changed_count: int = 0
     changed: Ints
     changes: Floats
+    old_offsets: Floats
     new_skews: Floats
     new_slopes: Floats
 
@@ -88,6 +90,24 @@ class SequenceTerm(Component):
             self.skews[coordinate] = skew_term(surrogate, coordinate, offset)
             result += 0.5 * offset * (surrogate.linear[coordinate] + self.slopes[coordinate])
             result += self.skews[coordinate]
+        pairs, offsets = surrogate.pairs, self.offsets
+        for own in range(surrogate.size if pairs.count else 0):
+            result += 0.5 * pair_terms(pairs, surrogate.centre, offsets, own, offsets[own])
+        return result
+
+    @jit
+    def _change_in_pairs(self) -> float:
+        """One coordinate after another, since both ends of a pair may have changed."""
+        pairs, centre, offsets = self.surrogate.pairs, self.surrogate.centre, self.offsets
+        result = 0.0
+        for index in range(self.changed_count):
+            own = self.changed[index]
+            old = self.old_offsets[index] = offsets[own]
+            new = offsets[own] = old + self.changes[index]
+            result += pair_terms(pairs, centre, offsets, own, new)
+            result -= pair_terms(pairs, centre, offsets, own, old)
+        for index in range(self.changed_count):
+            offsets[self.changed[index]] = self.old_offsets[index]
         return result
 
     @jit
@@ -105,10 +125,12 @@ class SequenceTerm(Component):
             offset = self._offset(branch, coordinate)
             changed[count] = coordinate
             changes[count] = offset - self.offsets[coordinate]
-            self.new_skews[count] = skew_term(surrogate, coordinate, offset)
-            result += self.new_skews[count] - self.skews[coordinate]
+            skew = self.new_skews[count] = skew_term(surrogate, coordinate, offset)
+            result += skew - self.skews[coordinate]
             count += 1
         self.changed_count = count
+        if surrogate.pairs.count:
+            result += self._change_in_pairs()
         if count > _FEW:
             for start in range(0, surrogate.padded_size, WIDTH):
                 store(self.new_slopes, start, load(self.slopes, start))

@@ -126,7 +126,7 @@ class RelaxedClock(Clock):
 
     def proposals(self) -> Iterator[Proposal]:
         yield from super().proposals()
-        yield Proposal(scale_spread_with_multipliers, node=ONCE_PER_SWEEP)
+        yield from [Proposal(scale_spread_with_multipliers, node=ONCE_PER_SWEEP)] * 2
         yield from map(Proposal, (scale_clock_rate_at_fixed_lengths, scale_spread, slide_root))
         for branch, parent in enumerate(self.tree.parents[1:-1].tolist(), 1):
             yield Proposal(shift_multiplier, branch, parent)

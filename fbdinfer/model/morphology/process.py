@@ -33,6 +33,8 @@ _REPLACEMENTS = {
 
 
 class ScoredProcess(ScoredDensity):
+    time_scale_repeats = 8  # the joints allow only short steps
+
     sampled_parents: Floats  # the columns must be floats
     living_branches: Floats  # of each scored fossil
     joining_ages: Floats  # where its ancestry meets the living tree

@@ -1,6 +1,7 @@
 """The birth-death process as the sampler sees it: its start, its moves and its columns."""
 
 from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _FOSSIL_COLUMNS = "fossil_ages", "attachment_ages", "sampled_ancestor"
 
 
 class ProcessComponent(Process):
+    time_scale_repeats: ClassVar[int] = 2  # the time scale is most of the doubt in most ages
+
     samples_fossils: bool  # if not, ψ is 0
     youngest_ages: Floats
     oldest_ages: Floats
@@ -66,10 +69,10 @@ class ProcessComponent(Process):
 
     def proposals(self) -> Iterator[Proposal]:
         time_scale = time_scale_proposals(self) if self.fixed_nodes else [Proposal(rescale_time)]
-        yield from time_scale
+        yield from time_scale * self.time_scale_repeats
         yield from self._ratio_proposals()
         yield from self.rates.proposals()
-        yield from time_scale
+        yield from time_scale * self.time_scale_repeats
         yield from self._node_proposals()
         yield from self._fossil_proposals()
 

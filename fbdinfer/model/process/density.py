@@ -6,7 +6,7 @@ from fbdinfer._jit import jit
 from fbdinfer._jit.snapshot import Snapshot
 from fbdinfer._jit.struct import Floats, State
 from fbdinfer.model.clocks import Clock
-from fbdinfer.model.component import AgeDependent, Component, Decide
+from fbdinfer.model.component import AgeDependent, Component, Decide, Screen
 from fbdinfer.model.distributions import Density
 from fbdinfer.model.process.fossils import Fossils
 from fbdinfer.model.process.lineages import log_lineages, node_ratio, recount_lineages
@@ -25,6 +25,7 @@ class Process(Component):
     calibrations: tuple[AgeDependent, ...]
     random: Random
     decide: Decide
+    screen: Screen
     old_state: Snapshot  # its own, the clocks' and the calibrations'
     remembered_density: float = 0.0
     remembered_at: int = -1

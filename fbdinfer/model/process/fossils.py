@@ -12,8 +12,9 @@ import numpy as np
 
 from fbdinfer._dataset import Fossil, Tree
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import padded
+from fbdinfer._jit.lanes import WIDTH, padded
 from fbdinfer._jit.struct import Derived, Floats, Ints, State, Struct
+from fbdinfer.model.node_groups import Lists
 from fbdinfer.model.process.regions import order_fossils
 from fbdinfer.model.tree import DatedTree, parents_with_origin
 from fbdinfer.model.tree_priors import TreePrior
@@ -21,6 +22,7 @@ from fbdinfer.model.tree_priors import TreePrior
 ANCESTOR, TIP, HEIR = 0.0, 1.0, 2.0
 NOBODY = -1
 UNCOUNTED = -1.0
+_REGION_FIELDS = "top_node", "node_start", "node_stop", "left_bottom", "right_bottom"
 
 
 class Fossils(Struct):
@@ -51,6 +53,7 @@ class Fossils(Struct):
     seen_by_start: Ints  # bounds on the fossils that see each one's ghost
     seen_by_stop: Ints
     predecessor_stop: Ints  # no seen fossil from here on can be the older
+    vectors_near_groups: Lists  # those with a fossil whose γ depends on each group of nodes
 
     ages: State[Floats]
     attachment_ages: State[Floats]  # the ghost spans from `ages` to here
@@ -94,6 +97,7 @@ def fossil_fields(
         count=count,
         summed_count=count,
         **known,
+        vectors_near_groups=_vectors_near_groups(known, tree),
         ages=padded(known["min_ages"]),
         attachment_ages=padded(known["min_ages"]),
         kinds=padded(np.full(count, ANCESTOR), ANCESTOR),
@@ -103,6 +107,20 @@ def fossil_fields(
         lineages=padded(np.ones(count), 1.0),
         new_lineages=padded(np.ones(count), 1.0),
     )
+
+
+def _vectors_near_groups(known: dict[str, Any], tree: DatedTree) -> Lists:
+    count, groups = len(known["rows"]), tree.groups.nodes
+    top, start, stop, left, right = (known[name][:count].astype(int) for name in _REGION_FIELDS)
+    vectors = np.arange(count) // WIDTH
+    bounds = np.zeros((tree.node_count + 1, -(-count // WIDTH)), dtype=np.int32)
+    np.add.at(bounds, (start, vectors), 1)
+    np.add.at(bounds, (stop, vectors), -1)
+    is_near = bounds.cumsum(axis=0) > 0
+    is_near[[top, left, right], vectors] = True
+    by_group = np.logical_or.reduceat(is_near[groups.items], groups.starts[:-1])
+    starts = np.append(0, by_group.sum(axis=1).cumsum()).astype(np.int32)
+    return Lists(starts=starts, items=np.nonzero(by_group)[1].astype(np.int32))
 
 
 @functools.lru_cache(maxsize=1)  # the chains of a run share these
@@ -131,8 +149,7 @@ def _known_fields(tree: Tree, table: tuple[Fossil, ...], sees_later: bool) -> di
             seen_by_start[index], seen_by_stop[index] = seen_by[0], seen_by[-1] + 1
         older = np.flatnonzero(max_ages[slot.first : index] > min_ages[index])
         predecessor_stop[index] = slot.first + (older[-1] + 1 if len(older) else 0)
-    shape_names = "top_node", "node_start", "node_stop", "left_bottom", "right_bottom"
-    return dict(zip(shape_names, map(padded, shapes.T), strict=True)) | {
+    return dict(zip(_REGION_FIELDS, map(padded, shapes.T), strict=True)) | {
         "rows": np.array([slot.row for slot in slots], dtype=np.int32),
         "min_ages": min_ages,
         "max_ages": max_ages,

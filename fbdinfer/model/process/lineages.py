@@ -97,9 +97,10 @@ def node_ratio(fossils: Fossils, group: int) -> float:
 
     The new γ wait in `new_lineages` for `keep_new_lineages`.
     """
-    tree, nodes = fossils.tree, fossils.tree.groups.nodes
+    tree, nodes, near = fossils.tree, fossils.tree.groups.nodes, fossils.vectors_near_groups
     ratio = fill(1.0)
-    for start in range(0, fossils.count, WIDTH):
+    for vector in range(near.starts[group], near.starts[group + 1]):
+        start = near.items[vector] * WIDTH
         counted_at = load(fossils.counted_at, start)
         before = load(fossils.lineages, start)
         after = before
@@ -121,6 +122,8 @@ def node_ratio(fossils: Fossils, group: int) -> float:
 
 
 @jit
-def keep_new_lineages(fossils: Fossils) -> None:
-    for start in range(0, fossils.count, WIDTH):
+def keep_new_lineages(fossils: Fossils, group: int) -> None:
+    near = fossils.vectors_near_groups
+    for vector in range(near.starts[group], near.starts[group + 1]):
+        start = near.items[vector] * WIDTH
         store(fossils.lineages, start, load(fossils.new_lineages, start))

@@ -1,6 +1,7 @@
 """The transition matrices of a reversible model of DNA, for four rate categories at once.
 
-A vector's lane 4c + i belongs to category c and base i. A matrix is its four columns.
+A vector's lane 4c + i belongs to category c and base i. A matrix is four diagonals: number j has
+its entry (i, i xor j) in that lane, so a product with it needs only three cheap shuffles.
 """
 
 import math
@@ -8,15 +9,12 @@ import math
 import numpy as np
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, Lanes, load, repeat_in_fours
+from fbdinfer._jit.lanes import WIDTH, Lanes, load, repeat_in_fours, swap_in_fours
 from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
 from fbdinfer.model.decay import decay_lanes
 from fbdinfer.model.sequences.coordinates import Layout
 
-Columns = tuple[Lanes, Lanes, Lanes, Lanes]
-
-_IDENTITY = zeros(4 * WIDTH)
-_IDENTITY[:] = np.tile(np.eye(4), 4).ravel()
+Diagonals = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Spectrum(Struct):
@@ -25,8 +23,7 @@ class Spectrum(Struct):
     exchangeability_of_pair: Ints
     frequencies: Floats  # a vector
     decay_rates: Floats  # lane 4c + k: −eigenvalue k
-    projections: Floats  # vector 4k + j: column j of the projection on eigenvector k
-    identity: Floats
+    projections: Floats  # vector 4k + j: diagonal j of the projection on eigenvector k
     symmetric: Floats
     eigenvectors: Floats
 
@@ -37,7 +34,6 @@ def blank_spectrum(exchangeability_of_pair: list[int]) -> Spectrum:
         frequencies=zeros(WIDTH),
         decay_rates=zeros(WIDTH),
         projections=zeros(16 * WIDTH),
-        identity=_IDENTITY,
         symmetric=np.zeros(16),
         eigenvectors=np.zeros(16),
     )
@@ -108,13 +104,13 @@ def decompose(spectrum: Spectrum, layout: Layout, coordinates: Floats) -> None:
             for k in range(4):
                 entry = vectors[4 * i + k] * vectors[4 * j + k] * similarity
                 for category in range(4):
-                    spectrum.projections[WIDTH * (4 * k + j) + 4 * category + i] = entry
+                    spectrum.projections[WIDTH * (4 * k + (i ^ j)) + 4 * category + i] = entry
 
 
 @jit
-def _column(spectrum: Spectrum, weights: Lanes, column: int) -> Lanes:
-    """One column of the sum of the projections, each with its weight."""
-    projections, start = spectrum.projections, WIDTH * column
+def _diagonal(spectrum: Spectrum, weights: Lanes, diagonal: int) -> Lanes:
+    """One diagonal of the sum of the projections, each with its weight."""
+    projections, start = spectrum.projections, WIDTH * diagonal
     return (
         repeat_in_fours(weights, 0) * load(projections, start)
         + repeat_in_fours(weights, 1) * load(projections, start + 4 * WIDTH)
@@ -124,30 +120,29 @@ def _column(spectrum: Spectrum, weights: Lanes, column: int) -> Lanes:
 
 
 @jit
-def transition_matrix(spectrum: Spectrum, lengths: Lanes) -> Columns:
+def transition_matrix(spectrum: Spectrum, lengths: Lanes) -> Diagonals:
     """Return P for each category's length. Computed as I − (I − P), short branches stay precise."""
     lost = decay_lanes(load(spectrum.decay_rates, 0) * lengths)[1]
     return (
-        load(spectrum.identity, 0) - _column(spectrum, lost, 0),
-        load(spectrum.identity, WIDTH) - _column(spectrum, lost, 1),
-        load(spectrum.identity, 2 * WIDTH) - _column(spectrum, lost, 2),
-        load(spectrum.identity, 3 * WIDTH) - _column(spectrum, lost, 3),
+        1.0 - _diagonal(spectrum, lost, 0),
+        0.0 - _diagonal(spectrum, lost, 1),
+        0.0 - _diagonal(spectrum, lost, 2),
+        0.0 - _diagonal(spectrum, lost, 3),
     )
 
 
 @jit
-def rate_matrix(spectrum: Spectrum, category_rates: Lanes) -> Columns:
+def rate_matrix(spectrum: Spectrum, category_rates: Lanes) -> Diagonals:
     eigenvalues = 0.0 - load(spectrum.decay_rates, 0) * category_rates
     return (
-        _column(spectrum, eigenvalues, 0),
-        _column(spectrum, eigenvalues, 1),
-        _column(spectrum, eigenvalues, 2),
-        _column(spectrum, eigenvalues, 3),
+        _diagonal(spectrum, eigenvalues, 0),
+        _diagonal(spectrum, eigenvalues, 1),
+        _diagonal(spectrum, eigenvalues, 2),
+        _diagonal(spectrum, eigenvalues, 3),
     )
 
 
 @jit
-def multiply(matrix: Columns, vector: Lanes) -> Lanes:
-    return (matrix[0] * repeat_in_fours(vector, 0) + matrix[1] * repeat_in_fours(vector, 1)) + (
-        matrix[2] * repeat_in_fours(vector, 2) + matrix[3] * repeat_in_fours(vector, 3)
-    )
+def multiply(matrix: Diagonals, vector: Lanes) -> Lanes:
+    result = matrix[0] * vector + matrix[1] * swap_in_fours(vector, 1)
+    return result + matrix[2] * swap_in_fours(vector, 2) + matrix[3] * swap_in_fours(vector, 3)

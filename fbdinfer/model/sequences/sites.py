@@ -6,12 +6,35 @@ from typing import Self
 import numpy as np
 
 from fbdinfer._jit import jit, virtual
+from fbdinfer._jit.lanes import (
+    WIDTH,
+    Lanes,
+    binary_exponent,
+    every,
+    fill,
+    load,
+    power_of_two,
+    total,
+)
 from fbdinfer._jit.struct import Floats, Ints, Struct
 from fbdinfer.model.sequences.patterns import Patterns
 
 # Partial likelihoods that all fall below SMALL are multiplied by RESCALE, and the times counted.
 SMALL, RESCALE = 2.0**-256, 2.0**256
-_LOG_RESCALE = math.log(RESCALE)
+_LOG_RESCALE, _LEAST_NORMAL = math.log(RESCALE), 2.0**-1000
+
+
+@jit
+def _log_lanes(x: Lanes) -> Lanes:
+    """Take out a power of two, and sum the series of 2·artanh for what is left."""
+    exponent = binary_exponent(x * math.sqrt(2.0))
+    rest = x * power_of_two(0.0 - exponent)
+    s = (rest - 1.0) / (rest + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    low = (2 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
+    high = (2 / 9 + s2 * (2 / 11)) + s4 * ((2 / 13 + s2 * (2 / 15)) + s4 * (2 / 17 + s2 * (2 / 19)))
+    return exponent * math.log(2.0) + s * (low + s4 * s4 * high)
 
 
 class Sites(Struct):
@@ -48,17 +71,18 @@ class Sites(Struct):
     @jit
     def log_likelihood(self) -> float:
         weights, probabilities, rescalings = self.weights, self.probabilities, self.rescalings
-        result, rescaled, singletons = 0.0, 0.0, 1.0
-        for entry in range(self.count):
-            site = probabilities[entry]
-            if not site > 0.0:
+        logs, done = fill(0.0), 0
+        while done + WIDTH <= self.count and every(load(probabilities, done) > _LEAST_NORMAL):
+            logs += load(weights, done) * _log_lanes(load(probabilities, done))
+            done += WIDTH
+        result, any_rescaled = total(logs), 0
+        for entry in range(done, self.count):
+            if not probabilities[entry] > 0.0:
                 return -math.inf
+            result += weights[entry] * math.log(probabilities[entry])
+        for entry in range(self.count):
+            any_rescaled |= rescalings[entry]
+        rescaled = 0.0
+        for entry in range(self.count if any_rescaled else 0):
             rescaled += weights[entry] * rescalings[entry]
-            if weights[entry] == 1.0 and site > 1e-100:  # most are, and they can share a logarithm
-                singletons *= site
-                if singletons < 1e-200:
-                    result += math.log(singletons)
-                    singletons = 1.0
-            else:
-                result += weights[entry] * math.log(site)
-        return result + math.log(singletons) - rescaled * _LOG_RESCALE
+        return result - rescaled * _LOG_RESCALE

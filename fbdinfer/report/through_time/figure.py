@@ -29,7 +29,7 @@ def through_time_figure(
     dataset: Dataset, settings: Settings, samples: Samples, rates: pd.DataFrame
 ) -> Figure:
     """`rates` is the table of rates.tsv."""
-    oldest = samples.parameters.get("origin_age", samples.ages[..., 0])
+    oldest = samples.oldest_ages
     limit = float(min(1.5 * np.median(oldest), 1.02 * np.quantile(oldest, 0.975)))
     has_fossils = any(fossil.max_age > 0 for fossil in dataset.fossils)
     shown = {rate: rows for rate, rows in rates.groupby("rate", sort=False) if rows["mean"].any()}

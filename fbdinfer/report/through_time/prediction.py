@@ -50,14 +50,14 @@ def lineages_at(ages: Floats, dataset: Dataset, samples: Samples) -> Floats:
     """The lineages that have sampled living descendants, at each of these rising ages, per draw."""
     nodes = some_draws(samples.ages)
     unsequenced = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age == 0]
-    first = some_draws(samples.parameters.get("origin_age", samples.ages[..., 0]))
+    first = some_draws(samples.oldest_ages)
     births = np.column_stack([first, nodes, some_draws(samples.attachment_ages)[:, unsequenced]])
     younger = np.cumsum(_counts_by_step(births, np.append(0.0, ages)), axis=1)[:, :-1]
     return births.shape[1] - younger
 
 
 def _grid(even_until: float, settings: Settings, samples: Samples) -> Floats:
-    oldest = some_draws(samples.parameters.get("origin_age", samples.ages[..., 0])).max()
+    oldest = some_draws(samples.oldest_ages).max()
     even = np.linspace(0, even_until, EVEN_STEPS + 1)
     older = np.geomspace(even_until, 1.001 * max(oldest, even_until), _OLDER_STEPS + 1)
     edges = np.unique(np.concatenate([even, older[1:], settings.shifts]))

@@ -7,7 +7,11 @@ from fbdinfer.model.component import Effect, move
 from fbdinfer.model.morphology.density import ScoredDensity
 from fbdinfer.model.process.fossils import NOBODY
 from fbdinfer.model.process.lineages import keep_new_lineages, log_lineages
-from fbdinfer.model.process.moves.node_ages import propose_ages
+from fbdinfer.model.process.moves.node_ages import (
+    propose_ages,
+    rates_are_looser_than_lengths,
+    weigh_ages,
+)
 from fbdinfer.model.random import accepts, symmetric_step, uniform
 
 
@@ -46,17 +50,17 @@ def _pass_joints(process: ScoredDensity, node: int) -> float:
 
 
 @jit
-def _propose_with_joints(process: ScoredDensity, group: int, step: float) -> tuple[float, float]:
-    """`propose_ages`, with the joints stretched, or half of the time passed by a single node.
+def _weigh_with_joints(process: ScoredDensity, group: int, factor: float) -> tuple[float, float]:
+    """`weigh_ages`, with the joints stretched, or half of the time passed by a single node.
 
     Unless the factor is 0, `old_tree` holds the old state.
     """
-    log_ratio, ratio = propose_ages(process, group, step)
+    log_ratio, ratio = weigh_ages(process, group, factor)
     if not ratio > 0.0:
         return 0.0, 0.0
     process.old_tree.take()
     log_ratio -= log_lineages(process.fossils)
-    keep_new_lineages(process.fossils)
+    keep_new_lineages(process.fossils, group)
     nodes = process.tree.groups.nodes
     node = nodes.items[nodes.starts[group]]
     is_single = (
@@ -76,13 +80,16 @@ def _propose_with_joints(process: ScoredDensity, group: int, step: float) -> tup
 @move(Effect.CHANGES_LENGTHS)
 def scale_nodes_with_joints(process: ScoredDensity, group: int, step: float) -> bool:
     """`scale_node_ages`, with the joints. Hastings ratio: c^k times each joint's stretch."""
-    log_ratio, ratio = _propose_with_joints(process, group, step)
-    if ratio > 0.0:
+    factor, of_clocks = propose_ages(process, group, step), 0.0
+    if factor > 0.0:
         for clock in process.clocks:
-            log_ratio += clock.follow_ages(group)
-        if process.decide(log_ratio, ratio):
-            return True
-        process.old_tree.put_back()
+            of_clocks += clock.follow_ages(group)
+        if process.screen(of_clocks):
+            log_ratio, ratio = _weigh_with_joints(process, group, factor)
+            if process.decide(log_ratio if ratio > 0.0 else -math.inf, ratio):
+                return True
+            if ratio > 0.0:
+                process.old_tree.put_back()
     process.tree.swap_old_and_new_ages(group)
     return False
 
@@ -92,7 +99,10 @@ def scale_nodes_with_joints_at_fixed_lengths(
     process: ScoredDensity, group: int, step: float
 ) -> bool:
     """`scale_node_ages_at_fixed_lengths`, with the Hastings ratio of `scale_nodes_with_joints`."""
-    log_ratio, ratio = _propose_with_joints(process, group, step * process.clocks[0].rate_spread())
+    if not rates_are_looser_than_lengths(process, group):
+        return False
+    factor = propose_ages(process, group, step * process.clocks[0].rate_spread())
+    log_ratio, ratio = _weigh_with_joints(process, group, factor)
     if ratio > 0.0:
         for clock in process.clocks:
             log_ratio += clock.hold_lengths(group)

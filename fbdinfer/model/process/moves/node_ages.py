@@ -10,6 +10,8 @@ from fbdinfer.model.process.lineages import keep_new_lineages, log_lineages
 from fbdinfer.model.random import accepts, scale_factor, symmetric_step
 from fbdinfer.model.tree import DatedTree
 
+LEAST_VARIANCE_RATIO = 0.5
+
 
 @jit
 def is_ordered(tree: DatedTree, group: int) -> bool:
@@ -33,19 +35,23 @@ def _log_oldest_ratio(process: Process, group: int) -> float:
 
 
 @jit
-def propose_ages(process: Process, group: int, step: float) -> tuple[float, float]:
-    """Multiply the ages of the group's k nodes by c. Hastings ratio: c^k.
-
-    Returns the whole ratio but for the clocks and the sequences, as a log and a factor. The factor
-    is 0 if the new ages are impossible.
-    """
+def propose_ages(process: Process, group: int, step: float) -> float:
+    """Multiply the ages of the group's nodes by c. Returns c, or 0 if they are now out of order."""
     tree, nodes = process.tree, process.tree.groups.nodes
     factor = scale_factor(process.random, step)
     for index in range(nodes.starts[group], nodes.starts[group + 1]):
         node = nodes.items[index]
         tree.old_ages[node] = tree.ages[node]
         tree.ages[node] *= factor
-    ratio = process.lineage_ratio(group) if is_ordered(tree, group) else 0.0
+    return factor if is_ordered(tree, group) else 0.0
+
+
+@jit
+def weigh_ages(process: Process, group: int, factor: float) -> tuple[float, float]:
+    """The whole ratio of `propose_ages` but for the clocks and the sequences, as a log and a factor
+    that is 0 if the new ages are impossible. For k nodes, it holds the Hastings ratio c^k."""
+    tree, nodes = process.tree, process.tree.groups.nodes
+    ratio = process.lineage_ratio(group) if factor > 0.0 else 0.0
     if not ratio > 0.0:
         return 0.0, 0.0
     log_ratio = _log_oldest_ratio(process, group)
@@ -65,14 +71,27 @@ def propose_ages(process: Process, group: int, step: float) -> tuple[float, floa
 @move(Effect.CHANGES_LENGTHS)
 def scale_node_ages(process: Process, group: int, step: float) -> bool:
     """Multiply the ages of k nodes by c, and let the branch lengths follow. Hastings ratio: c^k."""
-    log_ratio, ratio = propose_ages(process, group, step)
-    if ratio > 0.0:
+    factor, of_clocks = propose_ages(process, group, step), 0.0
+    if factor > 0.0:
         for clock in process.clocks:
-            log_ratio += clock.follow_ages(group)
-        if process.decide(log_ratio, ratio):
-            keep_new_lineages(process.fossils)
-            return True
+            of_clocks += clock.follow_ages(group)
+        if process.screen(of_clocks):
+            log_ratio, ratio = weigh_ages(process, group, factor)
+            if process.decide(log_ratio if ratio > 0.0 else -math.inf, ratio):
+                keep_new_lineages(process.fossils, group)
+                return True
     process.tree.swap_old_and_new_ages(group)
+    return False
+
+
+@jit
+def rates_are_looser_than_lengths(process: Process, group: int) -> bool:
+    """Whether some clock lets the group's branches vary in rate about as much as its sequences let
+    them vary in length. If none does, a move at fixed lengths would hardly get anywhere."""
+    for clock in process.clocks:
+        changes = clock.sites * clock.rough_height * process.tree.groups.tying_lengths[group]
+        if clock.sites == 0.0 or changes * clock.rate_spread() ** 2 > LEAST_VARIANCE_RATIO:
+            return True
     return False
 
 
@@ -80,14 +99,18 @@ def scale_node_ages(process: Process, group: int, step: float) -> bool:
 def scale_node_ages_at_fixed_lengths(process: Process, group: int, step: float) -> bool:
     """Multiply the ages of k nodes by c, and let the multipliers make up for it.
 
-    Hastings ratio: c^k. The multipliers' logs are only shifted, which adds no Jacobian.
+    Hastings ratio: c^k. The multipliers' logs are only shifted, which adds no Jacobian. Whether it
+    is tried depends on the spreads alone, which stay.
     """
-    log_ratio, ratio = propose_ages(process, group, step * process.clocks[0].rate_spread())
+    if not rates_are_looser_than_lengths(process, group):
+        return False
+    factor = propose_ages(process, group, step * process.clocks[0].rate_spread())
+    log_ratio, ratio = weigh_ages(process, group, factor)
     if ratio > 0.0:
         for clock in process.clocks:
             log_ratio += clock.hold_lengths(group)
         if accepts(process.random, log_ratio, ratio):
-            keep_new_lineages(process.fossils)
+            keep_new_lineages(process.fossils, group)
             return True
         for clock in process.clocks:
             clock.undo_hold_lengths(group)
@@ -143,8 +166,8 @@ def rescale_time(process: Process, target: int, step: float) -> bool:
             log_ratio += calibrations.follow_time_scale(factor)
         log_ratio += process.rescale_scored_fossils(factor)
         process.derive()
-        after = process.log_density_without_lineages()
         log_ratio += log_lineages(fossils)
+        after = process.log_density_without_lineages() if log_ratio > -math.inf else after
     accepted = accepts(process.random, log_ratio + after)
     if not accepted:
         process.old_state.put_back()
