@@ -43,9 +43,8 @@ def _scores_of_ranks(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
 
 
-def _order_and_ranks(pooled: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Of [quantity, draw], flattened: the draws' places from the least up, and twice their ranks
-    from 0. Tied draws share their mean rank.
+def _sorted(pooled: Floats) -> tuple[NDArray[np.int64], Floats]:
+    """Of [quantity, draw]: the flat places of each one's draws from the least up, and those draws.
 
     Sorting is several times as fast as `argsort`, so each draw's place stands in its last bits.
     """
@@ -55,20 +54,25 @@ def _order_and_ranks(pooled: Floats) -> tuple[NDArray[np.int64], NDArray[np.int6
     keys = (shifted.view(np.int64) & ~place_bits) | np.arange(count)
     keys.sort(axis=1)
     order = (keys & place_bits) + count * np.arange(len(pooled))[:, None]
-    is_new = np.append(True, (keys.ravel()[1:] ^ keys.ravel()[:-1]) > place_bits)
-    is_new[::count] = True
-    if is_new.all():
-        return order.ravel(), np.tile(np.arange(0, 2 * count, 2), len(pooled))
-    firsts = np.flatnonzero(is_new)
-    ties = np.diff(firsts, append=order.size)
-    return order.ravel(), np.repeat(2 * (firsts % count) + ties - 1, ties)
+    ordered = pooled.ravel()[order]
+    for row in np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1)):
+        mended = ordered[row].argsort(kind="stable")  # two draws differ in those bits alone
+        order[row], ordered[row] = order[row, mended], ordered[row, mended]
+    return order.ravel(), ordered.ravel()
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    """Of each draw's rank among all the chains."""
-    order, doubled_ranks = _order_and_ranks(draws.reshape(len(draws), -1))
-    scores = np.empty(draws.size)
-    scores[order] = _scores_of_ranks(draws[0].size)[doubled_ranks]
+    """Of each draw's rank among all the chains. Tied draws share their mean rank."""
+    count, scores = draws[0].size, np.empty(draws.size)
+    order, ordered = _sorted(draws.reshape(len(draws), count))
+    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    is_new[::count] = True
+    if is_new.all():
+        scores[order] = np.tile(_scores_of_ranks(count)[::2], len(draws))
+    else:
+        firsts = np.flatnonzero(is_new)
+        ties = np.diff(firsts, append=len(order))
+        scores[order] = np.repeat(_scores_of_ranks(count)[2 * (firsts % count) + ties - 1], ties)
     return scores.reshape(draws.shape)
 
 

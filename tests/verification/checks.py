@@ -5,9 +5,16 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-from fbdinfer.mcmc.acceptance import BY_LIKELIHOOD, BY_PRIOR, BY_SURROGATE, LENGTHS_MUST_STAY
+from fbdinfer.mcmc.acceptance import (
+    BY_LIKELIHOOD,
+    BY_PRIOR,
+    BY_SURROGATE,
+    LENGTHS_MUST_STAY,
+    Acceptance,
+)
 from fbdinfer.mcmc.iteration import iterate
 from fbdinfer.mcmc.surrogate.excursion import excursion
+from fbdinfer.model.random import seeded
 from tests.verification import program
 from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
 from tests.verification.reference import clocks, direct, dirichlet_process, sequences, tree_priors
@@ -143,23 +150,20 @@ def check_moves_on_the_prior(model, count, only=()):
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight)
 
 
-def _pull_surrogates_to_short_lengths(rig):
+def pull_surrogates_to_short_lengths(rig):
     """One that is fitted to every pattern is too flat for a mistake in its correction to show."""
+    rig.add_pairs()
     for surrogate in (term.surrogate for term in rig.terms):
         surrogate.centre[:], surrogate.linear[:], surrogate.skew[:] = 0.2, 0.0, 0.0
         surrogate.curvature[:] = 40 * np.eye(surrogate.size, surrogate.block_width).ravel()
 
 
-def check_moves_on_the_posterior(
-    model, count, only=(), surrogate_sites=SITES_PER_DRAW, part_size=None
-):
+def check_moves_on_the_posterior(model, count, only=(), misleading=False, part_size=None):
     """Parameters from the prior are a draw from the posterior of data simulated from them.
 
-    The surrogate is fitted to other data. The more sites those have, the more it misleads.
+    The surrogate is fitted to other data.
     """
-    rig = Rig(
-        model, site_weight=surrogate_sites / model.alignments[0].shape[1], part_size=part_size
-    )
+    rig = Rig(model, site_weight=SITES_PER_DRAW / model.alignments[0].shape[1], part_size=part_size)
     draws, rng = prior_draws(model, count), np.random.default_rng(2)
     counts, batches = [], np.array_split(np.arange(count), 1 + count // 200)
     for partition in range(len(model.alignments)):
@@ -175,8 +179,9 @@ def check_moves_on_the_posterior(
         excursion(chain, schedule.changing_lengths, 6) for _ in range(3)
     ]
     kernels["iteration"] = lambda: iterate(chain)
+    if misleading:
+        pull_surrogates_to_short_lengths(rig)
     if part_size:
-        _pull_surrogates_to_short_lengths(rig)
         # As warm-up may leave them: some parts with short excursions, and visits left to chance.
         chain.tuning.part_shares[::2], chain.tuning.part_visits[1:] = 0.4, 1.5
         kernels["local excursions"] = rig.visit_parts
@@ -185,16 +190,35 @@ def check_moves_on_the_posterior(
 
 
 def check_excursions_under_a_misleading_surrogate(model, count):
-    check_moves_on_the_posterior(model, count, only=["excursion"], surrogate_sites=300)
+    check_moves_on_the_posterior(model, count, only=["excursion"], misleading=True)
 
 
 def check_local_excursions(model, count, only=("local excursions", "iteration")):
     """Each node is a part, and the surrogate misleads."""
-    check_moves_on_the_posterior(model, count, only, part_size=1)
+    check_moves_on_the_posterior(model, count, only, misleading=True, part_size=1)
+
+
+def check_screening(count):
+    """However a log ratio is shared between the two stages, a move and its reverse are accepted in
+    that ratio."""
+    random = seeded(np.random.SeedSequence(1))
+    acceptance = Acceptance(mode=BY_SURROGATE, random=random, lengths=(), terms=())
+
+    def accepted(first, second):
+        return np.array(
+            [acceptance.screen(first) and acceptance.decide(second, 1.0) for _ in range(count)]
+        )
+
+    differences = {}
+    for first, second in [(-0.5, -0.5), (-2.5, 0.0), (-2.5, 3.0), (2.5, -3.5), (-1.0, 2.0)]:
+        balance = accepted(first, second) - np.exp(first + second) * accepted(-first, -second)
+        differences[f"{first} and then {second}"] = estimate(balance)
+    assert_agreement(differences)
 
 
 def check_increments_by_parts(rig, rounds):
     """Whichever local excursions were refused, the surrogate and the likelihood are up to date."""
+    rig.add_pairs()
     (term,) = rig.terms
     for _ in range(rounds):
         rig.visit_parts()
@@ -214,14 +238,15 @@ def check_increments(rig, rounds):
     changing, free = chain.schedule.changing_lengths, chain.schedule.keeping_likelihood
     table, kept, likelihoods = rig.blank_table(rounds), rig.blank_table(rounds), []
     chain.tuning.adapting = True
+    rig.add_pairs()
     for index in range(rounds):
         steps = int(rng.integers(1, 2 * changing.size))
         for term in rig.terms:
-            term.surrogate_density()
+            term.surrogate_gain = term.surrogate_density()
         rig.walk(changing, steps, BY_SURROGATE)
         for term in rig.terms:
             updated = term.offsets.copy(), term.slopes.copy()
-            term.surrogate_density()
+            assert_close(term.surrogate_gain, term.surrogate_density(), 1e-6, "the surrogate")
             assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
         rig.refresh()
 

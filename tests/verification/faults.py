@@ -86,7 +86,7 @@ def cached_partials(case):
 
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
-        "model.process.moves.node_ages.propose_ages",
+        "model.process.moves.node_ages.weigh_ages",
         "ratio *= factor",
         "pass",
         (prior_move, "nested", "scale_node_ages"),
@@ -222,6 +222,30 @@ FAULTS = {
         "self.surrogate_departure.put_back()",
         "pass",
         (increments_by_parts, "fbd-lognormal"),
+    ),
+    "the screened part of a ratio counted again": Fault(
+        "mcmc.acceptance.Acceptance.screen",
+        "max(gain, -_UNSCREENED)",
+        "gain",
+        (checks.check_screening, 3000),
+    ),
+    "both ends of a pair of the surrogate moved from the old state": Fault(
+        "mcmc.surrogate.term.SequenceTerm._change_in_pairs",
+        "new = offsets[own] = ",
+        "new = ",
+        (increments, "fbd-lognormal"),
+    ),
+    "the fossils of older nodes left out when a node moves": Fault(
+        "model.process.fossils._vectors_near_groups",
+        "bounds.cumsum(axis=0) > 0",
+        "bounds.cumsum(axis=0) < 0",
+        (increments, "heath2013-dpp"),
+    ),
+    "a move at fixed lengths tried according to what it changes": Fault(
+        "model.process.moves.node_ages.rates_are_looser_than_lengths",
+        "clock.sites == 0.0 or",
+        "process.tree.ages[1] > 0.5 * process.tree.ages[0] or",
+        (prior_move, "lognormal", "scale_node_ages_at_fixed_lengths", 600),
     ),
     "other fossils' γ not updated": Fault(
         "model.process.moves.fossils.try_attachment",

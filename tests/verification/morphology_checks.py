@@ -142,6 +142,17 @@ def check_moves(model, count, only=(), steps=60):
     checks.check_invariance(rig, table, kernels, draws.weight, None, vectors, statistics)
 
 
+def check_local_excursions(model, count):
+    """Each node is a part, and the surrogate misleads, for there are no sites."""
+    rig, (draws, vectors) = ScoredRig(model, part_size=1), joint_draws(model, count)
+    checks.pull_surrogates_to_short_lengths(rig)
+    Rig.set_pattern_counts(rig, [0] * len(model.alignments))
+    kernels = {"local excursions": lambda: [rig.visit_parts() for _ in range(3)]}
+    checks.check_invariance(
+        rig, rig.table_of(draws), kernels, draws.weight, None, vectors, statistics
+    )
+
+
 def check_run_without_characters(model, count, ess):
     """The ages, the rates and the sampled ancestors are those of the summed model."""
     draws, settings = checks.prior_draws(model, count), program.settings_of(model, ess=ess, seed=1)

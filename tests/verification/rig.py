@@ -8,14 +8,16 @@ from unittest.mock import patch
 
 import numpy as np
 
-from fbdinfer._jit.struct import changing_leaves
+from fbdinfer._jit.struct import changing_leaves, clone
 from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.chain import Cycle
+from fbdinfer.mcmc.surrogate.pairs import pairs_from_table
 from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
 from fbdinfer.mcmc.walk import walk
 from fbdinfer.model.build import ModelBuilder
 from fbdinfer.model.process import fossils as layout
+from fbdinfer.model.process.moves.node_ages import LEAST_VARIANCE_RATIO
 from tests.verification import program, substitution_coordinates
 from tests.verification.reference import clocks, dirichlet_process
 from tests.verification.reference.model import ANCESTOR, TIP, Draws
@@ -83,6 +85,19 @@ class Rig:
         for name, component in self.components.items():
             self.fields |= changing_leaves(component, f"{name}.")
         self.rows = chain.model.process.fossils.rows
+        for clock in list(chain.model.clocks.values())[: bool(sequences)]:
+            # With so few sites, the moves at fixed lengths would never be tried. Now a spread of
+            # 0.2 decides.
+            changes = LEAST_VARIANCE_RATIO / 0.2**2
+            clock.tree.groups.tying_lengths[:] = changes / (clock.sites * clock.rough_height)
+
+    def add_pairs(self):
+        """Give each surrogate made-up terms for the pairs of coordinates that follow each other."""
+        rng = np.random.default_rng(1)
+        for term in self.terms:
+            term.surrogate, size = clone(term.surrogate), term.surrogate.size
+            ends = np.column_stack([np.arange(size - 1), np.arange(1, size)])
+            term.surrogate.pairs = pairs_from_table(size, ends, *rng.normal(0, 2, (2, size - 1)))
 
     def moves(self, cycle=None):
         """Each kind of move in the schedule, or in one of its cycles, with a cycle of its own."""

@@ -45,8 +45,8 @@ def spoil_surrogates(monkeypatch):
 
     monkeypatch.setattr(fits, "_last_fit", {})
     monkeypatch.setattr(fits, "fit_surrogate", bad_fit)
-    # The tilt in warm-up would undo part of the damage.
-    monkeypatch.setattr(fits, "tilt_surrogate", lambda exact, surrogate, *draws: surrogate)
+    for correction in ("tilt_surrogate", "refine_surrogate"):  # which would undo the damage
+        monkeypatch.setattr(fits, correction, lambda exact, surrogate, *draws, **how: surrogate)
     return spoiled
 
 
@@ -65,6 +65,9 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
     expected = program.quantities(model, draws)
     expected["log likelihood"] = sequences.log_likelihood(model, draws)
     program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
+    with monkeypatch.context() as patched:
+        patched.setattr(stages, "_POOR_ACCEPTANCE", 1.0)  # so that it is refined, with pairs
+        program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
     spoiled = spoil_surrogates(monkeypatch)
     program.assert_same_distribution(run(model, 4 * steps), expected, groups=draws.chain)
     assert spoiled

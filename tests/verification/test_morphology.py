@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.verification import calibration, morphology_calibration, morphology_checks
-from tests.verification.cases import large_case
+from tests.verification.cases import BY_PARTS_CASES, large_case
 from tests.verification.monte_carlo import assert_uniform_ranks
 from tests.verification.morphology_cases import CASES, LARGE, UNSCORED_CASES, scoring
 from tests.verification.morphology_checks import ScoredRig, leaves_of
@@ -88,6 +88,12 @@ def test_each_move_keeps_the_posterior_of_a_few_draws():
 @pytest.mark.parametrize("name", CASES)
 def test_each_move_keeps_the_posterior(name):
     morphology_checks.check_moves(CASES[name], 1500)
+
+
+@pytest.mark.parametrize("count", [300, pytest.param(2000, marks=pytest.mark.full)])
+def test_excursions_within_parts_of_the_tree_keep_the_posterior(count):
+    model = scoring(BY_PARTS_CASES["lognormal"], (0, 1), (2, 2))
+    morphology_checks.check_local_excursions(model, count)
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,10 @@ def test_excursions_keep_the_posterior_under_a_misleading_surrogate(name, count)
     checks.check_excursions_under_a_misleading_surrogate(JOINT_CASES[name], count)
 
 
+def test_screening_a_move_keeps_detailed_balance():
+    checks.check_screening(20_000)
+
+
 @pytest.mark.parametrize(
     ("name", "count"),
     [

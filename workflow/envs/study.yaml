@@ -20,6 +20,7 @@ dependencies:
       - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5
+      - orjson==3.13.0
       - pandas==3.1.2
       - pyvolve==1.1.0
       - rich==15.0.0

@@ -22,7 +22,7 @@ def test_the_ess_of_a_known_process(estimate, memory):
 def test_rhat_notices_a_drift(estimate, chains):
     draws = autoregressive(0.0, chains)
     draws[:, 10_000:, 1] += 0.5
-    assert list(estimate(draws) > diagnostics.RHAT_LIMIT) == [False, True, False]
+    assert list(estimate(draws) > 1.01) == [False, True, False]
 
 
 @pytest.mark.parametrize("length", [4, 5, 9, 14, 301, 2000])
@@ -41,6 +41,9 @@ def test_the_summaries_are_those_of_arviz(chains, length, monkeypatch):
         with np.errstate(divide="ignore"):
             expected = arviz.rhat(draws, **axes, method="rank")
             np.testing.assert_allclose(diagnostics.rhat(draws), expected)
+    with np.errstate(divide="ignore"):
+        apart = diagnostics.bulk_ess(draws), diagnostics.rhat(draws)
+    np.testing.assert_allclose(diagnostics.ess_and_rhat(draws), apart)
     pooled = draws.reshape(chains * length, -1)
     expected = np.column_stack([np.median(pooled, axis=0), arviz.hdi(pooled, prob=0.95, axis=0)])
     np.testing.assert_allclose(diagnostics.median_and_interval(draws), expected)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._settings import Settings
-from fbdinfer.mcmc import diagnostics, run, stages
+from fbdinfer.mcmc import diagnostics, run, stages, stopping
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences
 from tests.fbdinfer.datasets import small_dataset
@@ -27,6 +27,27 @@ def test_converged_means_what_it_says(unbroken):
     assert unbroken.converged
     assert diagnostics.bulk_ess(unbroken.ages).min() >= SETTINGS.ess
     assert diagnostics.rhat(unbroken.ages).max() <= 1.01
+
+
+@pytest.mark.parametrize(
+    ("ess", "nodes", "limit"),
+    [
+        (400, 24, 1.01),
+        (400, 100, 1.01),
+        (5000, 24, 1.01),
+        (200, 24, 1.02),
+        (400, 1000, 1.015),
+        (10, 9, 1.05),
+    ],
+)
+def test_the_limit_on_rhat_rises_only_for_a_low_ess_or_a_large_tree(ess, nodes, limit):
+    assert stopping.rhat_limit(ess, nodes) == limit
+
+
+def test_a_run_records_the_limit_that_it_went_by():
+    samples = sample(DATASET, replace(SETTINGS, ess=200))
+    assert samples.converged
+    assert diagnostics.rhat(samples.ages).max() <= samples.rhat_limit == 1.02
 
 
 def test_neither_threads_nor_an_earlier_fit_change_the_draws(unbroken):
@@ -70,7 +91,7 @@ def test_limits_stop_a_run_and_mark_it():
 
 
 def test_a_run_that_meets_the_rule_when_it_is_stopped_has_converged(monkeypatch):
-    monkeypatch.setattr(stages, "first_goal", lambda chains: 10**6)  # so that it never looks
+    monkeypatch.setattr(stages, "first_goal", lambda settings: 10**6)  # so that it never looks
     monkeypatch.setattr(run, "_ESTIMATE_SECONDS", 0.0)
 
     def stop_at(ess):

@@ -4,9 +4,10 @@ import pytest
 from fbdinfer._dataset import Dataset
 from fbdinfer._jit.struct import clone
 from fbdinfer._settings import Settings
+from fbdinfer.mcmc import stages
 from fbdinfer.mcmc.acceptance import BY_SURROGATE
 from fbdinfer.mcmc.stages import SAMPLE, ChainSet
-from fbdinfer.mcmc.surrogate import fitting, sequences
+from fbdinfer.mcmc.surrogate import fitting, refinement, sequences
 from fbdinfer.mcmc.surrogate.density import skew_term
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
 from fbdinfer.mcmc.walk import walk
@@ -65,17 +66,19 @@ def test_a_tilt_finds_a_slope_that_was_added(monkeypatch, largest_dense):
     spoiled = clone(fitted)
     spoiled.linear[: fitted.size] += 50.0
     at_centre = fitted.centre[None], fitted.substitution_mean[None]
-    tilted = fitting.tilt_surrogate(exact, spoiled, *at_centre)
+    tilted = refinement.tilt_surrogate(exact, spoiled, *at_centre)
     assert tilted.linear == pytest.approx(fitted.linear, abs=0.5)
     assert spoiled.linear[0] == fitted.linear[0] + 50.0
 
 
 @pytest.mark.parametrize("largest_dense", [16, 1024])
-def test_the_tilt_uses_the_gradient_of_the_compiled_surrogate(monkeypatch, largest_dense):
+def test_the_corrections_use_the_gradient_of_the_compiled_surrogate(monkeypatch, largest_dense):
     use_small_blocks(monkeypatch, largest_dense)
     tree = ladder(22)
-    chain = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal").chains[0]
-    term = chain.terms[""]
+    chains = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal")
+    chains.current.advance(100)
+    chains._refine(with_pairs=True)
+    term = chains.chains[0].terms[""]
     surrogate = term.surrogate
     exact = ExactLikelihood(term.alignment)
 
@@ -88,7 +91,34 @@ def test_the_tilt_uses_the_gradient_of_the_compiled_surrogate(monkeypatch, large
     expected = [
         (density(sqrt_lengths + shift) - density(sqrt_lengths - shift)) / 2e-6 for shift in shifts
     ]
-    assert fitting._surrogate_slopes(surrogate, sqrt_lengths) == pytest.approx(expected, abs=1e-3)
+    assert surrogate.pairs.count > 0
+    assert refinement.surrogate_slopes(surrogate, sqrt_lengths[None])[0] == pytest.approx(
+        expected, abs=1e-3
+    )
+
+
+def test_pairs_follow_the_ridge_of_two_tips_that_share_no_site(monkeypatch):
+    tree = ladder(6)
+    partition = evolved(tree, 4000, 0.02)
+    left, right = tree.children[-1] - tree.internal_count
+    partition.patterns[left, ::2] = partition.patterns[right, 1::2] = 15
+    monkeypatch.setattr(stages, "_MOST_REFINEMENTS", 0)
+    chains = warmed_up(tree, partition, "lognormal")
+    own = chains.sequences[""]
+    chains.current.advance(500)
+    ((_, lengths, substitution),) = chains._late_draws()
+    at, models = own._some(50, lengths[1:], substitution[1:])
+    exact = np.array([own.exact.slopes(*draw) for draw in zip(at, models, strict=True)])
+    ridge = own.exact.coordinate[[tree.internal_count - 1, *tree.children[-1]]]
+
+    def error(with_pairs):
+        draws = own._some(96, lengths, substitution)
+        refined = refinement.refine_surrogate(
+            own.exact, own.surrogate, *draws, model_follows=False, with_pairs=with_pairs
+        )
+        return np.median(np.abs(exact - refinement.surrogate_slopes(refined, at))[:, ridge])
+
+    assert error(with_pairs=True) < 0.5 * error(with_pairs=False)
 
 
 def test_the_surrogate_has_no_false_peak_where_a_deep_branch_vanishes():
