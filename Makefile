@@ -20,6 +20,7 @@ paper: $(INSTALLED)
 
 figures: $(INSTALLED)
 	$(BIN)/python -m workflow.scripts.figures results/published results/figures
+	$(BIN)/python -m workflow.scripts.figures results/published/assumptions results/figures --only assumptions
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

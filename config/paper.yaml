@@ -1,10 +1,10 @@
-# The paper's study: 90 treatments × 100 replicates. Any other configuration starts from these
+# The paper's study: 105 treatments × 100 replicates. Any other configuration starts from these
 # values and lists only what it changes. config/README.md explains each key.
 name: paper
 results_dir: results
 seed: 1
 replicates: 100
-batch_size: 25
+batch_size: 50
 
 # Simulation. Each diversification rate gives a mean root age of about 200.
 tips: 25
@@ -21,7 +21,13 @@ sampling: [random, preservation, stratigraphic, deep-nodes, outgroup]
 fossil_fractions: [0.05, 0.1, 0.25, 0.5]
 reference_fraction: null # the fraction nearest to 0.1
 focal_turnover: null # the middle turnover
-methods: [fbd-heath2013, fbd-mrca, hyperprior, fixed-true, fixed-scaled]
+methods:
+  - fbd-heath2013
+  - fbd-mrca
+  - fbd-crown: [random] # what fbdinfer does by default, under this scheme alone
+  - hyperprior
+  - fixed-true
+  - fixed-scaled
 
 # Each analysis
 ess: 200

@@ -1,3 +1,3 @@
-# All 90 treatments of config/paper.yaml, on its first few replicates.
+# All 105 treatments of config/paper.yaml, on its first few replicates.
 name: quick
 replicates: 3

@@ -31,6 +31,12 @@ from workflow.scripts.schemes import SCHEMES
         ("sampling: [x]", "sampling: 'x' is unknown. Choose from random, preservation"),
         ("{sampling: [outgroup], methods: [hyperprior]}", "methods: these need calibration sets"),
         ("methods: [fbd-mrca, fbd-rho]", "fbd-rho runs only on exemplars or exemplars-young"),
+        ("methods: [fbd-mrca: [randon]]", "methods, fbd-mrca: 'randon' is unknown. Did you mean"),
+        ("methods: [fbd-mrca: random]", "methods, entry 1, fbd-mrca: 'random' is not"),
+        ("methods: [fbd-mrca: []]", "methods, entry 1, fbd-mrca: "),
+        ("methods: [fbd-mrca, fbd-mrca: [random]]", "methods: give each method once"),
+        ("methods: [hyperprior: [outgroup]]", "methods: hyperprior cannot run on outgroup"),
+        ("methods: [fbd-mrca: [exemplars]]", "methods: each is kept to schemes that are not in"),
         ("recovery_shifts: [60, 20]", "recovery_shifts: .* youngest first"),
         ("recovery_shifts: [20]", "recovery_chances: give 2"),
         ("recovery_chances: [60, 10, 2]", "recovery_chances, entry 1: .* 0.1 for 10%"),
@@ -60,6 +66,11 @@ def test_what_the_papers_configuration_implies():
     assert resolved["fraction_sets"] == ["w5", "w10", "w25", "w50"]
     assert (resolved["reference_set"], resolved["calibration_set"]) == ("w10", "cal10")
     assert resolved["focal_turnover"] == 0.5
+
+
+def test_a_method_keeps_to_its_schemes_only_in_the_list_that_names_them():
+    assert study(check(PAPER))["method_sampling"] == {"fbd-crown": ["random"]}
+    assert "method_sampling" not in study(check(PAPER | {"methods": ["fbd-crown"]}))
 
 
 def test_a_new_grid_needs_no_other_change():

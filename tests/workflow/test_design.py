@@ -50,14 +50,16 @@ def calls(monkeypatch):
 
 
 @pytest.mark.usefixtures("calls")
-def test_the_papers_study_has_ninety_treatments(tmp_path):
+def test_the_papers_study_has_105_treatments(tmp_path):
     counts = Counter()
     for turnover in (0.1, 0.5, 0.9):
         simulate(tmp_path, turnover)
         for method in design.methods_at(STUDY, turnover):
-            counts.update(row["sampling"] for row in analyses(tmp_path, method, turnover))
+            schemes = design.schemes_of(STUDY, method, STUDY["sampling"])
+            rows = analyses(tmp_path, method, turnover, schemes=schemes)
+            counts.update(row["sampling"] for row in rows)
     focal = {"stratigraphic": 8, "deep-nodes": 2, "outgroup": 2}
-    assert counts == {"random": 39, "preservation": 39, **focal}
+    assert counts == {"random": 54, "preservation": 39, **focal}
 
 
 def test_fossil_sets_nest_and_taxon_samples_share_the_random_tenth(tmp_path):
@@ -109,7 +111,7 @@ def test_calibration_densities(method, ending):
     assert text == f"1\n-E\tD\tG\t2.0{ending}\n"
 
 
-@pytest.mark.parametrize("method", PAPER["methods"])
+@pytest.mark.parametrize("method", STUDY["methods"])
 def test_fbdinfer_dates_each_methods_files(tmp_path, method):
     simulate(tmp_path, turnover=0.1, tips=6, psi=0.2, fractions=[0.1])
     for row in analyses(tmp_path, method, turnover=0.1):

@@ -74,9 +74,9 @@ def batch_settings(*keys):
             "sampling": design.schemes_at(STUDY, condition["turnover"]),
         }
         own = design.scheme_settings(known["sampling"]) if "sampling" in keys else []
-        return json.dumps(
-            {key: known[key] for key in ("seed", "turnover", *keys, *own)}
-        )
+        told = {key: known[key] for key in ("seed", "turnover", *keys, *own)}
+        schemes = STUDY.get("method_sampling", {}).get(told.get("method"))
+        return json.dumps(told | ({"schemes": schemes} if schemes else {}))
 
     return settings
 

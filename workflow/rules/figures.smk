@@ -1,8 +1,8 @@
 from workflow.scripts.figures.names import (
-    STUDY_FIGURES,
     TABLES,
     TYPESET_TABLES,
     captioned,
+    figures_of,
 )
 
 WITHOUT_BEARS = (
@@ -42,13 +42,13 @@ rule figures:
     output:
         [
             report(f"{RUN}/figures/{name}.png", **captioned(name, "Figures", "png"))
-            for name in STUDY_FIGURES
+            for name in figures_of(STUDY)
         ],
         [
             report(f"{RUN}/tables/{name}.png", **captioned(name, "Tables", "png"))
             for name in TYPESET_TABLES
         ],
-        [f"{RUN}/figures/{name}.pdf" for name in STUDY_FIGURES],
+        [f"{RUN}/figures/{name}.pdf" for name in figures_of(STUDY)],
         [f"{RUN}/tables/{name}.pdf" for name in TYPESET_TABLES],
     log:
         f"{RUN}/logs/figures.log",

@@ -127,7 +127,12 @@ properties:
     type: array
     minItems: 1
     uniqueItems: true
-    items: { type: string }
+    items:
+      description: a method's name, or that name with a list of the only schemes for it to run on
+      type: [string, object]
+      minProperties: 1
+      maxProperties: 1
+      additionalProperties: { type: array, minItems: 1, items: { type: string } }
   ess:
     description: the effective sample size that every node's age must reach
     type: integer

@@ -57,12 +57,15 @@ def study(config: Mapping[str, Any]) -> dict[str, Any]:
     reference = config["reference_fraction"] or min(fractions, key=lambda f: abs(f - 0.1))
     focal = config["focal_turnover"]
     optional = {key for key, rule in schema()["properties"].items() if "default" in rule}
+    limits = _method_sampling(config)
     unused = optional - set(design.scheme_settings(config["sampling"]))
     return {
         key: value
         for key, value in config.items()
         if key not in (*_WITHOUT_EFFECT_ON_RESULTS, *unused) and not key.startswith("bears_")
     } | {
+        "methods": _method_names(config),
+        **({"method_sampling": limits} if limits else {}),
         "conditions": conditions,
         "fossil_fractions": fractions,
         "reference_fraction": reference,
@@ -72,6 +75,16 @@ def study(config: Mapping[str, Any]) -> dict[str, Any]:
         "calibration_set": set_name("cal", reference),
         "strata": STRATA,
     }
+
+
+def _method_names(config: Mapping[str, Any]) -> list[str]:
+    return [each if isinstance(each, str) else str(*each) for each in config["methods"]]
+
+
+def _method_sampling(config: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The schemes of each method that names some."""
+    limited = (each for each in config["methods"] if not isinstance(each, str))
+    return {name: sorted(schemes) for each in limited for name, schemes in each.items()}
 
 
 def _retyped(value: Any, rule: Mapping[str, Any]) -> Any:
@@ -110,10 +123,20 @@ def _hint(word: object, choices: Iterable[str]) -> str:
 def _conflicts(config: Mapping[str, Any]) -> Iterator[str]:
     if config["name"] in _RESERVED_NAMES:
         yield f"name: results/{config['name']} has another use. Choose another name."
-    for key, choices in (("sampling", list(SCHEMES)), ("methods", list(METHODS))):
-        for name in config[key]:
+    methods = _method_names(config)
+    for key, names, choices in (
+        ("sampling", config["sampling"], list(SCHEMES)),
+        ("methods", methods, list(METHODS)),
+        *(
+            (f"methods, {name}", own, list(SCHEMES))
+            for name, own in _method_sampling(config).items()
+        ),
+    ):
+        for name in names:
             if name not in choices:
                 yield f"{key}: {name!r} is unknown.{_hint(name, choices)}"
+    if len(set(methods)) < len(methods):
+        yield "methods: give each method once, with all its schemes in one list."
     turnovers = [condition["turnover"] for condition in config["conditions"]]
     if len(set(turnovers)) < len(turnovers):
         yield "conditions: two entries have the same turnover, by which the results are labelled."
@@ -151,10 +174,16 @@ def _conflicts(config: Mapping[str, Any]) -> Iterator[str]:
 
 def _unpaired(config: Mapping[str, Any]) -> Iterator[str]:
     schemes = [SCHEMES[name] for name in config["sampling"]]
-    idle = [name for name in config["methods"] if not any(map(METHODS[name].suits, schemes))]
+    methods = _method_names(config)
+    idle = [name for name in methods if not any(map(METHODS[name].suits, schemes))]
+    for name, own in _method_sampling(config).items():
+        for scheme in (each for each in own if not METHODS[name].suits(SCHEMES[each])):
+            yield f"methods: {name} cannot run on {scheme}."
+    if not idle and not design.methods_under(study(config), config["sampling"]):
+        yield "methods: each is kept to schemes that are not in `sampling`."
     for name in idle:
         if METHODS[name].needs:
             suited = [key for key, scheme in SCHEMES.items() if METHODS[name].suits(scheme)]
             yield f"methods: {name} runs only on {' or '.join(suited)}. Add one to `sampling`."
-    if idle == config["methods"] and any(METHODS[name].node_calibration for name in idle):
+    if idle == methods and any(METHODS[name].node_calibration for name in idle):
         yield "methods: these need calibration sets, which no scheme in `sampling` gives."

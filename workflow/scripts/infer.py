@@ -3,7 +3,7 @@
 The analyses of one alignment follow each other, so that they share fbdinfer's fit to it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -25,13 +25,14 @@ def main(
     seed: int,
     turnover: float,
     method: str,
+    schemes: Container[str] = SCHEMES,
     **stopping: int,
 ) -> None:
     alignments = read_json(sequences)
     code = source_checksum("fbdinfer", "workflow.scripts.analysis")
     journal = Journal(output.with_suffix(".journal"), code)
     analyses = []
-    for replicate, sampling, name, sample in _fossil_sets(samples, METHODS[method]):
+    for replicate, sampling, name, sample in _fossil_sets(samples, METHODS[method], schemes):
         print(f"replicate {replicate}, {sampling}, {name}:", end=" ", flush=True)
         tree, fossils = sample.tree, sample.fossil_sets[name]
         own_seed = seed_for(seed, turnover, replicate, sampling, name, method)
@@ -60,10 +61,12 @@ def main(
     write_json(output, analyses)
 
 
-def _fossil_sets(path: Path, method: Method) -> Iterator[tuple[str, str, str, Sample]]:
+def _fossil_sets(
+    path: Path, method: Method, schemes: Container[str]
+) -> Iterator[tuple[str, str, str, Sample]]:
     for replicate, samples in read_samples(path).items():
         for sampling, sample in sorted(samples.items(), key=lambda item: len(item[1].tree.tips)):
-            if not method.suits(SCHEMES[sampling]):
+            if sampling not in schemes or not method.suits(SCHEMES[sampling]):
                 continue
             for name in sample.fossil_sets:
                 if is_calibration_set(name) or not method.node_calibration:

@@ -23,7 +23,7 @@ class NotFinished(ValueError):
     pass
 
 
-def publish(run: Path, destination: Path) -> None:
+def publish(run: Path, destination: Path, only_figure: str | None = None) -> None:
     """Replace what an earlier run published. Other files in `destination` stay."""
     record = _provenance(run)
     destination.mkdir(parents=True, exist_ok=True)
@@ -31,7 +31,8 @@ def publish(run: Path, destination: Path) -> None:
         staged = Path(temporary)
         for pattern in _PUBLISHED:
             for path in run.glob(pattern):
-                if path.is_file() and not path.name.startswith("."):
+                is_wanted = path.suffix != ".png" or only_figure in (None, path.stem)
+                if is_wanted and path.is_file() and not path.name.startswith("."):
                     copy = staged / path.relative_to(run)
                     copy.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(path, copy)
@@ -74,11 +75,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m workflow.scripts.publish", description=__doc__)
     parser.add_argument("run", type=Path, help="a run's folder, such as results/paper")
     parser.add_argument("--to", type=Path, default=ROOT / "results/published", metavar="FOLDER")
+    parser.add_argument("--only-figure", metavar="NAME", help="leave out the other pictures")
     options = parser.parse_args(arguments)
+    if options.only_figure and not (options.run / f"figures/{options.only_figure}.png").is_file():
+        parser.error(f"{options.run} has no figure named {options.only_figure}")
     if options.run.resolve() == options.to.resolve():
         parser.error("a run cannot be published into its own folder")
     try:
-        publish(options.run, options.to)
+        publish(options.run, options.to, options.only_figure)
     except NotFinished as error:
         print(f"{error} Finish the run first.", file=sys.stderr)
         raise SystemExit(2) from None

@@ -37,7 +37,7 @@ def write_run(run, **changes):
             for order, fossils in enumerate(fossil_sets(study, sampling)):
                 count = 0 if (fossils, replicate) == ("S1", 0) else 10 * order + replicate + 1
                 rows["fossil_counts"].append((*key, sampling, fossils, count))
-                for method in study["methods"]:
+                for method in design.methods_under(study, [sampling]):
                     if fossils.startswith("cal") or not METHODS[method].node_calibration:
                         _add_analysis(rows, (*key, sampling, fossils, method), ages, count, rng)
     rows["example_tree"] = [

@@ -71,6 +71,7 @@ def test_figure_2_plots_each_treatments_own_nodes(paper_run):
     expected = {
         "FBD as in the paper (10% of the fossils)": ("fbd-heath2013", "w10"),
         "Exact FBD, mrca placements (10% of the fossils)": ("fbd-mrca", "w10"),
+        "Exact FBD, crown placements (10% of the fossils)": ("fbd-crown", "w10"),
         "FBD as in the paper (oldest per node)": ("fbd-heath2013", "cal10"),
         "Calibration densities: hyperprior (oldest per node)": ("hyperprior", "cal10"),
         "Calibration densities: fixed-true (oldest per node)": ("fixed-true", "cal10"),
@@ -80,7 +81,7 @@ def test_figure_2_plots_each_treatments_own_nodes(paper_run):
     for axes, column in zip(figure.axes, ("coverage", "mean_width"), strict=True):
         means = [line.get_ydata().mean() for line in series_of(axes)]
         np.testing.assert_allclose(means, table.loc[list(expected.values()), column])
-    assert len({(line.get_color(), line.get_marker()) for line in series_of(axes)}) == 6
+    assert len({(line.get_color(), line.get_marker()) for line in series_of(axes)}) == 7
 
 
 def test_vast_intervals_stay_on_the_axis_without_flattening_the_others(paper_run):

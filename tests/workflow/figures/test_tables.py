@@ -55,12 +55,12 @@ def test_errors_and_widths_are_relative_to_the_true_age(tmp_path):
     assert coverage_table(summaries)["coverage_se"].isna().all()
 
 
-def test_coverage_has_the_promised_columns_for_all_90_treatments(paper_run):
+def test_coverage_has_the_promised_columns_for_all_105_treatments(paper_run):
     table = coverage_table(paper_run)
     assert " ".join(table) == (
         "turnover sampling fossils method replicates coverage coverage_se mean_width converged"
     )
-    assert len(table) == len(table.drop_duplicates(TREATMENT)) == 90
+    assert len(table) == len(table.drop_duplicates(TREATMENT)) == 105
 
 
 def test_skipped_analyses_are_counted_apart_and_capped_ones_are_kept(paper_run):
@@ -77,7 +77,7 @@ def test_skipped_analyses_are_counted_apart_and_capped_ones_are_kept(paper_run):
 def test_a_treatment_that_was_always_skipped_keeps_its_row(tmp_path):
     table = coverage_table(Summaries.read(write_run(tmp_path, replicates=1)))
     row = table.query("fossils == 'S1'").iloc[0]
-    assert (len(table), row["replicates"]) == (90, 0)
+    assert (len(table), row["replicates"]) == (105, 0)
     assert row[["coverage", "mean_width", "converged"]].isna().all()
 
 
@@ -98,7 +98,8 @@ def test_the_comparison_joins_the_paper_our_run_and_the_exact_prior(paper_run):
     ours = tables["coverage"].set_index(TREATMENT)["coverage"]
     table = tables["paper_comparison"].set_index(["method", "fossils", "turnover"])
     row = table.loc["fbd-heath2013", "w10", 0.5]
-    assert len(table) == table["paper_coverage"].count() == 15
+    assert (len(table), table["paper_coverage"].count()) == (21, 15)
+    assert table.loc["fbd-crown", "w10", 0.5]["coverage"] == ours[0.5, "random", "w10", "fbd-crown"]
     assert table["mrca_coverage"].count() == 6
     assert row["paper_coverage"] == 0.966
     assert row["coverage"] == ours[0.5, "random", "w10", "fbd-heath2013"]
@@ -120,15 +121,11 @@ def test_table_4_counts_the_random_sets_in_the_papers_order(paper_run):
     assert table.iloc[3].tolist() == ["w10", 0.9, 12, 11, 13, 27.34]
 
 
-def test_the_published_tables_follow_from_the_published_summaries(tmp_path):
-    if not PUBLISHED.is_dir():
-        pytest.skip("no run has been published")
-    write_tables(all_tables(Summaries.read(PUBLISHED)), tmp_path)
-    published = {path.stem for path in PUBLISHED.glob("tables/*.tsv")}
-    assert published | {"warnings"} == set(TABLES)  # release 0.1.0 did not record warnings
-    for name in published:
-        committed, fresh = (
-            pd.read_table(f / f"{name}.tsv") for f in (PUBLISHED / "tables", tmp_path)
-        )
+@pytest.mark.parametrize("run", [PUBLISHED, PUBLISHED / "assumptions"], ids=lambda run: run.name)
+def test_the_published_tables_follow_from_the_published_summaries(run, tmp_path):
+    write_tables(all_tables(Summaries.read(run)), tmp_path)
+    assert {path.stem for path in run.glob("tables/*.tsv")} == set(TABLES)
+    for name in TABLES:
+        committed, fresh = (pd.read_table(f / f"{name}.tsv") for f in (run / "tables", tmp_path))
         # The last of six digits may round the other way on another processor.
         pd.testing.assert_frame_equal(committed, fresh, rtol=2e-5, obj=name)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from workflow.scripts.bears.summaries import BearSummaries
-from workflow.scripts.figures.collection import save_bears, save_study
+from workflow.scripts.figures.collection import save_assumptions, save_bears, save_study
 from workflow.scripts.tables.collection import all_tables, write_tables
 from workflow.scripts.tables.summaries import Summaries
 
@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("--tables", type=Path, help="the folder for the tables (OUT/tables)")
     parser.add_argument(
         "--only",
-        choices=("study", "bears"),
+        choices=("study", "bears", "assumptions"),
         help="draw only these, and write no tab-separated tables",
     )
     options = parser.parse_args()
@@ -28,7 +28,9 @@ def main() -> None:
         bears = BearSummaries.read(options.run / "bears/summaries") if wants_bears else None
     except FileNotFoundError as error:
         parser.error(f"{error.filename} is missing. Name the folder of a run that has finished.")
-    if study:
+    if study and options.only == "assumptions":
+        save_assumptions(study, options.out)
+    elif study:
         if not options.only:
             write_tables(all_tables(study), tables)
         save_study(study, options.out, tables)

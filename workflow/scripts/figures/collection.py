@@ -7,9 +7,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from workflow.scripts.bears.summaries import BearSummaries
-from workflow.scripts.figures import bears, comparison, example, schematic, style, treatments
-from workflow.scripts.figures.names import BEAR_FIGURES, STUDY_FIGURES
+from workflow.scripts.figures import (
+    assumptions,
+    bears,
+    comparison,
+    example,
+    schematic,
+    style,
+    treatments,
+)
+from workflow.scripts.figures.names import (
+    ASSUMPTIONS_FIGURE,
+    BEAR_FIGURES,
+    STUDY_FIGURES,
+    figures_of,
+)
 from workflow.scripts.figures.typeset import typeset_tables
+from workflow.scripts.tables.accuracy import accuracy_table, coverage_table
 from workflow.scripts.tables.collection import all_tables
 from workflow.scripts.tables.summaries import Summaries
 
@@ -36,6 +50,14 @@ def save_study(summaries: Summaries, figures_folder: Path, tables_folder: Path) 
             style.save(figure, figures_folder / name)
         for name, figure in typeset_tables(tables).items():
             style.save(figure, tables_folder / name)
+    if ASSUMPTIONS_FIGURE in figures_of(summaries.config):
+        save_assumptions(summaries, figures_folder)
+
+
+def save_assumptions(summaries: Summaries, folder: Path) -> None:
+    tables = coverage_table(summaries), accuracy_table(summaries)
+    with style.study_style():
+        style.save(assumptions.assumptions(summaries, *tables), folder / ASSUMPTIONS_FIGURE)
 
 
 def save_bears(summaries: BearSummaries, folder: Path) -> None:

@@ -15,7 +15,7 @@ _HEADING = "Coverage of the 95% intervals: the paper and this run"
 # A column of the table, its offset within a row, its label and its look.
 _SERIES = (
     ("paper_coverage", -0.24, "The paper's Table 1", style.Look(style.VERMILION, "s", False)),
-    ("coverage", 0.0, "This run, same method", style.Look(style.BLACK, "o")),
+    ("coverage", 0.0, "This run", style.Look(style.BLACK, "o")),
     (
         "mrca_coverage",
         0.24,

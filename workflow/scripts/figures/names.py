@@ -1,5 +1,8 @@
 """The names of the files, which the rules read without loading any plotting library."""
 
+from collections.abc import Mapping
+from typing import Any
+
 STUDY_FIGURES = (
     "fig01_fbd_tree",
     "fig02_methods",
@@ -14,6 +17,8 @@ STUDY_FIGURES = (
     "paper_comparison",
 )
 BEAR_FIGURES = ("fig10_bear_chronogram", "fig11_bear_comparison")
+ASSUMPTIONS_FIGURE = "assumptions"
+_BREAKING_SCHEMES = {"young-fossils", "oldest-only", "exemplars", "exemplars-young", "morphology"}
 
 # These are typeset as well as written as text.
 TYPESET_TABLES = (
@@ -25,6 +30,11 @@ TYPESET_TABLES = (
     "paper_comparison",
 )
 TABLES = ("coverage", "accuracy", "warnings", *TYPESET_TABLES)
+
+
+def figures_of(study: Mapping[str, Any]) -> tuple[str, ...]:
+    """The paper's, and one more for a study with data that break the model's assumptions."""
+    return STUDY_FIGURES + (ASSUMPTIONS_FIGURE,) * bool(_BREAKING_SCHEMES & {*study["sampling"]})
 
 
 def captioned(name: str, category: str, file_format: str) -> dict[str, object]:

@@ -63,6 +63,7 @@ class Look:
 _METHODS = {
     "fbd-heath2013": ("FBD as in the paper", Look(BLACK, "o")),
     "fbd-mrca": ("Exact FBD, mrca placements", Look(BLUE, "D")),
+    "fbd-crown": ("Exact FBD, crown placements", Look(PURPLE, "v")),
     "hyperprior": ("Calibration densities: hyperprior", Look(GREEN, "x")),
     "fixed-true": ("Calibration densities: fixed-true", Look(ORANGE, "s")),
     "fixed-scaled": ("Calibration densities: fixed-scaled", Look(VERMILION, "^")),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
+from workflow.scripts.design import schemes_of
 from workflow.scripts.figures import style
 from workflow.scripts.figures.example import draw_strata
 from workflow.scripts.figures.panels import Row, Series, binned_figure
@@ -41,7 +42,7 @@ def fossil_fractions(summaries: Summaries, sampling: str, turnovers: Sequence[fl
                 for index, name in enumerate(sets)
             ],
         )
-        for method in _fbd_methods(summaries)
+        for method in _fbd_methods(summaries, sampling)
         for turnover in turnovers
     ]
     heading = f"Adding fossils, under {style.sampling_label(sampling)}"
@@ -66,7 +67,7 @@ def strata(summaries: Summaries) -> Figure:
                 for name, label in labels.items()
             ],
         )
-        for method in _fbd_methods(summaries)
+        for method in _fbd_methods(summaries, "stratigraphic")
     ]
     note = _describe(summaries, turnover)
     if skipped := _skipped_replicates(summaries, list(labels)):
@@ -87,7 +88,7 @@ def taxon_sampling(summaries: Summaries) -> Figure:
                 for sampling, (label, look) in _TAXON_SAMPLING.items()
             ],
         )
-        for method in _fbd_methods(summaries)
+        for method in _fbd_methods(summaries, "deep-nodes", "outgroup")
     ]
     note = f"{_describe(summaries, turnover)} Every analysis has {style.fossils_label(fossils)}."
     if absent := [name for name in _TAXON_SAMPLING if name not in summaries.config["sampling"]]:
@@ -103,20 +104,23 @@ def _select(
     )
 
 
-def _fbd_methods(summaries: Summaries) -> list[str]:
-    """The methods that take any set of fossils, the paper's first."""
+def _fbd_methods(summaries: Summaries, *schemes: str) -> list[str]:
+    """Those that take any set of fossils and are not kept from these schemes, the paper's first."""
     analyses = summaries.analyses
     present = set(analyses["method"][analyses["fossils"] != summaries.config["calibration_set"]])
-    chosen = [method for method in summaries.config["methods"] if method in present]
+    config = summaries.config
+    chosen = [m for m in config["methods"] if m in present and schemes_of(config, m, schemes)]
     return sorted(chosen, key=lambda method: method != "fbd-heath2013")
 
 
 def _method_series(summaries: Summaries, turnover: float, sampling: str) -> list[Series]:
     """FBD methods on the reference set; the first of them, and the rest, on the calibration set."""
-    config, fbd_methods = summaries.config, _fbd_methods(summaries)
+    config, fbd_methods = summaries.config, _fbd_methods(summaries, sampling)
     chosen = [(method, config["reference_set"]) for method in fbd_methods]
     chosen += [
-        (m, config["calibration_set"]) for m in config["methods"] if m not in fbd_methods[1:]
+        (m, config["calibration_set"])
+        for m in config["methods"]
+        if m not in fbd_methods[1:] and schemes_of(config, m, [sampling])
     ]
     series = []
     for method, fossils in chosen:
