@@ -41,7 +41,7 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
         tree.parents[: tree.internal_count].astype(np.int32),
         pruned_vectors=sum(each.exact.pruned_vectors for each in sequences.values()),
         partitions=len(builder.dataset.partitions),
-        wanted_ess=settings.ess,
+        settings=settings,
     )
     for model, acceptance, (start_seed, _) in zip(models, acceptances, seeds, strict=True):
         rng = np.random.default_rng(start_seed)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fbdinfer._jit.struct import Ints
+from fbdinfer._settings import Settings
 from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.chain import Cycle, Schedule, TreePart, Tuning
+from fbdinfer.mcmc.effort import effort_for
 from fbdinfer.model.component import ONCE_PER_SWEEP, THROUGHOUT_SWEEP, Component, Effect, Move
 
-LONG_RUN_ESS = 1000  # a run that asks for more spends its time on sampling and on writing draws
 _NODES_PER_GLOBAL_ROUND, _MOST_GLOBAL_ROUNDS = 64, 6
 _PRUNED_PER_STEP = 24  # the likelihood prunes about this many vectors in the time of one move
 _PRUNED_PER_PART_STEP = 15  # so that a part's moves take about as long as its likelihood
@@ -43,7 +44,7 @@ def build_schedule(
     parents: Ints,
     pruned_vectors: int,
     partitions: int,
-    wanted_ess: int,
+    settings: Settings,
 ) -> tuple[Schedule, list[OwnedMove]]:
     """Given the internal nodes' parents; with the list of moves that its entries point into.
 
@@ -75,9 +76,9 @@ def build_schedule(
 
     changing, keeping = cycle(Effect.CHANGES_LENGTHS), cycle(Effect.KEEPS_LIKELIHOOD)
     likelihood_cost = pruned_vectors / (_PRUNED_PER_STEP * (1 + nodes / 100))
-    fewest_sweeps = 3 if wanted_ess > LONG_RUN_ESS else 2  # a short run needs its draws anyway
     own = cycle(Effect.CHANGES_OWN_LIKELIHOOD)
-    fewest_sweeps = 4 if own.size else fewest_sweeps  # those moves cost as much as many sweeps
+    # Those moves cost as much as many sweeps.
+    fewest_sweeps = 4 if own.size else effort_for(settings).fewest_sweeps
     sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), fewest_sweeps, 6))
     places = np.where(near >= 0, part_of[near.clip(0)], -1)
 
@@ -103,7 +104,7 @@ def build_schedule(
         changing_own_likelihood=own,
         excursion_steps=int(sweeps * changing.size),
         free_sweeps=sweeps,
-        substitution_share=_substitution_share(partitions, bool(parts), wanted_ess),
+        substitution_share=_substitution_share(partitions, bool(parts), settings.ess),
     )
     return schedule, list(numbers)
 

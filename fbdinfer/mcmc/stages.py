@@ -16,15 +16,15 @@ from fbdinfer._samples import Samples, Stop
 from fbdinfer.mcmc import diagnostics, tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
-from fbdinfer.mcmc.schedule import LONG_RUN_ESS
-from fbdinfer.mcmc.stopping import DISCARDED, StoppingRule, first_goal
+from fbdinfer.mcmc.effort import effort_for
+from fbdinfer.mcmc.stopping import StoppingRule, first_goal
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.model.build import ModelBuilder
 
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
-_WARM_UP = {APPROACH: 40, TUNE: 60}  # iterations for a small tree
-_LONGEST_WARM_UP = 1.5  # times that
+_APPROACH = 40  # iterations for a small tree
+_LONGEST_WARM_UP = 1.5  # times that of a small tree
 _MOST_REFITS, _MOST_REFINEMENTS = 4, 2
 _MOST_EXCURSIONS = 6  # in an iteration
 # Shares of the excursions' full length that are accepted. Below the first, a surrogate may be
@@ -39,9 +39,10 @@ class ChainSet:
 
     def __init__(self, builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> None:
         self.settings, self.sequences = builder.settings, sequences
+        self.effort = effort_for(self.settings)
         self.chains = build_chains(builder, sequences)
         self.sampled = DrawTable(self.chains, first_goal(self.settings))
-        self.stopping_rule = StoppingRule(self.sampled, self.settings.ess)
+        self.stopping_rule = StoppingRule(self.sampled, self.settings)
         self.refits = self.refinements = 0
         # False if a checkpoint gave the states and the draws, but no surrogate and no step sizes.
         self.is_tuned = True
@@ -56,7 +57,8 @@ class ChainSet:
         else:
             nodes = self.chains[0].model.tree.internal_count
             size = min(max(1.0, math.sqrt(nodes / 25)), _LONGEST_WARM_UP)
-            self.current = DrawTable(self.chains, round(_WARM_UP[stage] * size))
+            iterations = _APPROACH if stage == APPROACH else self.effort.tuning
+            self.current = DrawTable(self.chains, round(iterations * size))
         for chain in self.chains:
             tuning = chain.compiled.tuning
             tuning.adapting, tuning.corrected = stage != SAMPLE, stage != APPROACH
@@ -96,7 +98,9 @@ class ChainSet:
         table = self.sampled if len(self.sampled) >= FEWEST_DRAWS else self.current
         while len(table) < FEWEST_DRAWS:
             table.advance(1, mapper)
-        return to_samples(self.chains[0], table.after(DISCARDED), table.position.thinning, stop)
+        return to_samples(
+            self.chains[0], table.after(self.effort.discarded), table.position.thinning, stop
+        )
 
     @property
     def _is_by_parts(self) -> bool:
@@ -110,9 +114,7 @@ class ChainSet:
             return APPROACH
         is_poor = accepted <= _POOR_ACCEPTANCE
         # Even a good surrogate is worth refining once, if much sampling is to come.
-        will_repay = not self.refinements and (
-            self._is_by_parts or self.settings.ess > LONG_RUN_ESS
-        )
+        will_repay = not self.refinements and (self._is_by_parts or self.effort.always_refines)
         if (is_poor or will_repay) and self.sequences and self.refinements < _MOST_REFINEMENTS:
             self._refine(with_pairs=is_poor)
             self.refinements += 1

@@ -8,18 +8,17 @@ from fbdinfer._jit.struct import Floats
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import diagnostics
 from fbdinfer.mcmc.draws import DrawTable
+from fbdinfer.mcmc.effort import effort_for
 
-DISCARDED = 1 / 16  # of the draws, so that what is left of the start fades as a run grows
 # The shortest interval among few draws is too short, however independent they are.
 _DRAWS_PER_WANTED_ESS, _FEWEST_DRAWS = 4, (800, 1500)
 _RHAT_EXCESS, _GREATEST_RHAT_EXCESS, _USUAL_ESS, _USUAL_NODES = 0.01, 0.05, 400, 100
-# Beyond both of these, draws are thinned: writing and summarising one costs as much as making it.
-_MANY_DRAWS, _DRAWS_PER_ESS = 4000, 3.0
+_MANY_DRAWS = 4000  # no fewer are thinned
 
 
 def first_goal(settings: Settings) -> int:
     draws = np.clip(_DRAWS_PER_WANTED_ESS * settings.ess, *_FEWEST_DRAWS)
-    return math.ceil(max(draws / settings.chains, 50) / (1 - DISCARDED))
+    return math.ceil(max(draws / settings.chains, 50) / (1 - effort_for(settings).discarded))
 
 
 def rhat_limit(wanted_ess: int, nodes: int) -> float:
@@ -37,15 +36,15 @@ class StoppingRule:
     """Every node age that is not given has the wanted ESS, and an R-hat within the limit, and the
     chains agree on the components' `choices`."""
 
-    def __init__(self, table: DrawTable, wanted_ess: int) -> None:
-        self._table, self._wanted_ess = table, wanted_ess
-        self.rhat_limit = rhat_limit(wanted_ess, int(table.chains[0].model.tree.internal_count))
+    def __init__(self, table: DrawTable, settings: Settings) -> None:
+        self._table, self._wanted_ess, self._effort = table, settings.ess, effort_for(settings)
+        self.rhat_limit = rhat_limit(settings.ess, int(table.chains[0].model.tree.internal_count))
         self.least_ess = self.greatest_rhat = math.nan
         self.iterations_needed = 0.0  # a forecast
         self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, at the end
 
     def _ages(self) -> tuple[Floats, list[int]]:
-        return self._table.chains[0].model.free_node_ages(self._table.after(DISCARDED))
+        return self._table.chains[0].model.free_node_ages(self._table.after(self._effort.discarded))
 
     def estimate_ess(self) -> None:
         ages, _ = self._ages()
@@ -55,7 +54,10 @@ class StoppingRule:
         self.iterations_needed = self._table.position.iteration * shortfall
 
     def _choices_agree(self) -> bool:
-        draws, components = self._table.after(DISCARDED), self._table.chains[0].components
+        draws, components = (
+            self._table.after(self._effort.discarded),
+            self._table.chains[0].components,
+        )
         choices = [each for name, own in components.items() for each in own.choices(draws[name])]
         limit = diagnostics.share_error_limit(self._wanted_ess)
         return all(diagnostics.share_errors(each).max() <= limit for each in choices)
@@ -85,6 +87,6 @@ class StoppingRule:
         position, chains = self._table.position, len(self._table.chains)
         growth = float(np.clip(self.iterations_needed / position.iteration, 1.2, 3.0))
         position.goal = math.ceil(position.iteration * growth)
-        most = max(_MANY_DRAWS, 100 * chains, _DRAWS_PER_ESS * growth * self.least_ess)
+        most = max(_MANY_DRAWS, 100 * chains, self._effort.draws_per_ess * growth * self.least_ess)
         while chains * position.goal / position.thinning > most:
             self._table.keep_every_other()

@@ -35,6 +35,7 @@ def run_record(
         "seed": settings.seed,
         "least_ess": ages["ess"].min(),
         "greatest_rhat": ages["rhat"].max(),
+        "rhat_limit": samples.rhat_limit,
         **({"greatest_placement_error": greatest_error(samples)} if samples.sampled_trees else {}),
         "chains": chains,
         "draws_per_chain": draws,

@@ -7,8 +7,12 @@ import numpy as np
 import orjson
 import pandas as pd
 
+from fbdinfer._samples import Floats
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DIGITS = 10
+_BATCH = 10_000  # numbers; so many stay in the processor's cache
+_COMMAS_TO_TABS = bytes.maketrans(b",", b"\t")
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that are exact
 
 
@@ -19,20 +23,24 @@ def to_tsv(table: pd.DataFrame) -> str:
     return inert.to_csv(sep="\t", index=False, float_format="%.7g", lineterminator="\n")
 
 
+def _rounded(values: Floats) -> Floats:
+    """To `_DIGITS` digits, so that the shortest text for each has no more. Tiny ones stay."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = np.fmax(_DIGITS - 1 - np.floor(np.log10(np.abs(values))), 0)
+    scales = _POWERS_OF_TEN[np.minimum(decimals, len(_POWERS_OF_TEN) - 1).astype(int)]
+    return np.where(decimals < len(_POWERS_OF_TEN), np.rint(values * scales) / scales, values)
+
+
 def number_lines(table: pd.DataFrame) -> list[bytes]:
     """For a long table of numbers alone, without line ends. Python's own formatting would take
     longer than the sampling."""
-    values = np.ascontiguousarray(table, dtype=float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        decimals = np.fmax(_DIGITS - 1 - np.floor(np.log10(np.abs(values))), 0)
-        scales = _POWERS_OF_TEN[np.minimum(decimals, len(_POWERS_OF_TEN) - 1).astype(int)]
-        rounded = np.where(
-            decimals < len(_POWERS_OF_TEN), np.rint(values * scales) / scales, values
-        )
-    text = orjson.dumps(rounded, option=orjson.OPT_SERIALIZE_NUMPY)
-    lines = text[2:-2].replace(b",", b"\t").split(b"]\t[")[: len(values)]
-    for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):  # JSON has only null for these
-        lines[row] = "\t".join(map(repr, rounded[row].tolist())).encode()
+    values, height, lines = table.to_numpy(dtype=float), 1 + _BATCH // table.shape[1], []
+    for start in range(0, len(values), height):
+        rows = _rounded(np.ascontiguousarray(values[start : start + height]))
+        text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+        lines += text[2:-2].translate(_COMMAS_TO_TABS).split(b"]\t[")
+        for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):  # JSON has only null for these
+            lines[start + row] = "\t".join(map(repr, rows[row].tolist())).encode()
     return lines
 
 

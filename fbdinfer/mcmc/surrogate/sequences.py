@@ -77,8 +77,8 @@ class Sequences:
 
     def refine(self, lengths: Floats, substitution: Floats, **how: bool) -> None:
         """The same with far more terms and draws. `how` is as for `refine_surrogate`."""
-        at = self._some(_REFINING_DRAWS, lengths, substitution)
-        self._surrogate = refine_surrogate(self.exact, self.surrogate, *at, **how)
+        at, models = self._some(_REFINING_DRAWS, lengths, substitution)
+        self._surrogate = refine_surrogate(self.exact, self.surrogate, at, models, **how)
 
     def refit_if_far(self, lengths: Floats, substitution: Floats) -> bool:
         """Fit again at the mean of these draws, if that is a standard error from the centre."""

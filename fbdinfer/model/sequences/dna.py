@@ -23,6 +23,7 @@ from fbdinfer.model.sequences.sites import RESCALE, SMALL
 class DnaLikelihood(PartitionLikelihood):
     spectrum: Spectrum
     tip_vectors: Floats  # for each of the patterns' codes
+    rescales: bool = False  # from the first site that needs it on; a small tree has none
 
     @jit
     def set_matrix(self) -> None:
@@ -39,6 +40,12 @@ class DnaLikelihood(PartitionLikelihood):
                 observed = load(self.tip_vectors, WIDTH * left_entry[entry])
                 store(messages, WIDTH * entry, multiply(matrix, observed))
             return
+        if not self.rescales:
+            for entry in range(first, stop):
+                left, right = WIDTH * left_entry[entry], WIDTH * right_entry[entry]
+                partial = load(messages, left) * load(messages, right)
+                store(messages, WIDTH * entry, multiply(matrix, partial))
+            return
         for entry in range(first, stop):
             left, right = left_entry[entry], right_entry[entry]
             partial = load(messages, WIDTH * left) * load(messages, WIDTH * right)
@@ -50,20 +57,32 @@ class DnaLikelihood(PartitionLikelihood):
             store(messages, WIDTH * entry, multiply(matrix, partial))
 
     @jit
-    def prune(self) -> None:
+    def _join_at_root(self) -> bool:
+        """Whether every site is above SMALL, as then is some part of each of its messages."""
         patterns, messages, rescalings = self.patterns, self.messages, self.rescalings
-        for node in range(patterns.node_count - 1, 0, -1):
-            if self.stale[node]:
-                self.prune_node(node)
-        # The root's two messages are large enough to need no more rescaling.
         left_entry, right_entry = patterns.left_entry, patterns.right_entry
         probabilities, site_rescalings = self.sites.probabilities, self.sites.rescalings
-        prior = load(self.frequencies, 0) / CATEGORIES
+        prior, are_large = load(self.frequencies, 0) / CATEGORIES, True
+        # The root's two messages are large enough to need no more rescaling.
         for entry in range(self.sites.count):
-            left, right = left_entry[entry], right_entry[entry]
-            partial = load(messages, WIDTH * left) * load(messages, WIDTH * right)
-            probabilities[entry] = total(prior * partial)
-            site_rescalings[entry] = rescalings[left] + rescalings[right]
+            left, right = WIDTH * left_entry[entry], WIDTH * right_entry[entry]
+            site = total(prior * (load(messages, left) * load(messages, right)))
+            probabilities[entry] = site
+            are_large &= site > SMALL
+        for entry in range(self.sites.count if self.rescales else 0):
+            site_rescalings[entry] = rescalings[left_entry[entry]] + rescalings[right_entry[entry]]
+        return are_large
+
+    @jit
+    def prune(self) -> None:
+        again = False
+        while True:
+            for node in range(self.patterns.node_count - 1, 0, -1):
+                if again or self.stale[node]:
+                    self.prune_node(node)
+            if self._join_at_root() or self.rescales:
+                return
+            self.rescales = again = True
 
     @jit
     def _pass_down(self, adjoints: Floats, entry: int, adjoint: Lanes) -> None:

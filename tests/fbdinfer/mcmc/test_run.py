@@ -113,5 +113,8 @@ def test_every_phase_says_how_far_it_has_got_and_no_time_is_forecast_without_an_
     sample(DATASET, replace(SETTINGS, max_iterations=30), on_progress=seen.append)
     shown = {(progress.phase, progress.activity) for progress in seen}
     assert {("fitting", "best values, step 2"), ("fitting", "curvature, 3 of 7")} <= shown
-    assert {("warm-up", "nearing the posterior, 5 of 40"), ("warm-up", "tuning, 60 of 60")} <= shown
+    assert {
+        ("warm-up", "nearing the posterior, 5 of 40"),
+        ("warm-up", "tuning, 180 of 180"),
+    } <= shown
     assert {progress.seconds_left for progress in seen if progress.phase == "sampling"} == {None}

@@ -9,7 +9,7 @@ def read_back(table):
 
 
 def test_numbers_keep_ten_digits_at_any_size():
-    values = np.random.default_rng(1).normal(size=(50, 40)) * 10.0 ** np.arange(-30, 10)
+    values = np.random.default_rng(1).normal(size=(600, 40)) * 10.0 ** np.arange(-30, 10)
     np.testing.assert_allclose(read_back(pd.DataFrame(values)), values, rtol=5.1e-10)
     assert number_lines(pd.DataFrame([[1 / 3, 200 / 3]])) == [b"0.3333333333\t66.66666667"]
 

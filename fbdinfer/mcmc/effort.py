@@ -1,0 +1,25 @@
+"""How a run divides its time, which depends on the ESS that it is asked for.
+
+A short run needs a certain number of draws whatever their ESS, so its iterations should be cheap.
+A long one spends its time on sampling and on writing, so each draw should be worth much.
+"""
+
+from typing import NamedTuple
+
+from fbdinfer._settings import Settings
+
+_LONG_RUN_ESS = 1000
+
+
+class Effort(NamedTuple):
+    fewest_sweeps: int  # of the tree, in an iteration
+    tuning: int  # iterations in a round of tuning, for a small tree
+    always_refines: bool  # the surrogate, however good it is
+    discarded: float  # of the draws, so that what is left of the start fades as a run grows
+    draws_per_ess: float  # beyond so many, the draws are thinned
+
+
+def effort_for(settings: Settings) -> Effort:
+    if settings.ess > _LONG_RUN_ESS:
+        return Effort(3, tuning=180, always_refines=True, discarded=1 / 64, draws_per_ess=4.0)
+    return Effort(2, tuning=60, always_refines=False, discarded=1 / 16, draws_per_ess=3.0)
