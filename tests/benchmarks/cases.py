@@ -80,12 +80,14 @@ CASES = {
     ),
     **{
         f"partitions-{count}": Case(
-            f"fbdinfer, lognormal, {count} partitions, default --ess",
+            f"fbdinfer, lognormal, {count:,} partitions, default --ess",
             f"partitions-{count}",
             partial(ours.sample, clock="lognormal"),
-            120,
+            120 if count < 1000 else 1800,
+            once=count == 1000,
+            on_request=count == 1000,
         )
-        for count in (10, 100)
+        for count in (10, 100, 1000)
     },
     "mrbayes-characters": Case(
         "MrBayes, with 200 characters", "characters", morphology.with_mrbayes, 600, "mb"
@@ -205,6 +207,7 @@ TARGETS = (
     Target("Two threads over one", "ess_per_wall_second", "two-threads", "one-thread"),
     Target("250 tips, to converge", "wall_seconds", "large", None, "s", "≤ 1800", "≤ 300"),
     Target("250 tips, peak memory", "peak_megabytes", "large", None, "MB", "≤ 2048"),
+    Target("1,000 partitions, to converge", "cpu_seconds", "partitions-1000", None, "s"),
     Target("Ferns, to converge", "wall_seconds", "ferns", None, "s", "≤ 600", "≤ 120"),
     Target("1,000 tips, to converge", "wall_seconds", "tips-1000", None, "s", "≤ 120", "≤ 45"),
     Target("1,000 tips, peak memory", "peak_megabytes", "tips-1000", None, "MB", "≤ 2048"),

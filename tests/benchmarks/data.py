@@ -19,8 +19,9 @@ DESIGNS = {
     "large": ["--tips", 250, "--sites", 10_000, "--clock", "lognormal"],
     **{
         f"partitions-{count}": ["--sites", 10_000, "--partitions", count, "--clock", "lognormal"]
-        for count in (10, 100)
+        for count in (10, 100, 1000)
     },
+    "tips-300": ["--tips", 300, "--sites", 300, "--clock", "lognormal", "--omega", 0.025],
     # Each has about 200 fossils.
     "tips-1000": ["--tips", 1000, "--sites", 2000, "--clock", "lognormal", "--omega", 0.025],
     "tips-5000": ["--tips", 5000, "--sites", 2000, "--clock", "lognormal", "--omega", 0.005],
