@@ -90,7 +90,7 @@ CASES = {
         for count in (10, 100, 1000)
     },
     "mrbayes-characters": Case(
-        "MrBayes, with 200 characters", "characters", morphology.with_mrbayes, 600, "mb"
+        "MrBayes, with 200 characters", "characters", morphology.with_mrbayes, 150, "mb"
     ),
     "characters": Case("fbdinfer, with 200 characters", "characters", morphology.with_fbdinfer, 30),
     "one-thread": Case("fbdinfer, strict, one thread", "strict", long_run, SECONDS, once=True),
@@ -120,15 +120,18 @@ CASES = {
         )
         for tips, seconds in [(1000, 600), (5000, 3600)]
     },
-    "ferns": Case(
-        "fbdinfer, ferns, two threads",
-        None,
-        real_data.ferns,
-        1200,
-        once=True,
-        real_data="ferns",
-        on_request=True,
-    ),
+    **{
+        name: Case(
+            f"fbdinfer, {name}, two threads",
+            None,
+            partial(real_data.on_two_threads, name),
+            1200,
+            once=True,
+            real_data=name,
+            on_request=True,
+        )
+        for name in real_data.AS_THEY_ARE
+    },
 }
 for name, data in real_data.DATA.items():
     real = partial(Case, design=None, real_data=data.source, on_request=True)
@@ -208,6 +211,8 @@ TARGETS = (
     Target("250 tips, to converge", "wall_seconds", "large", None, "s", "≤ 1800", "≤ 300"),
     Target("250 tips, peak memory", "peak_megabytes", "large", None, "MB", "≤ 2048"),
     Target("1,000 partitions, to converge", "cpu_seconds", "partitions-1000", None, "s"),
+    Target("Bears with characters, to converge", "wall_seconds", "bears-beast", None, "s", "≤ 60"),
+    Target("Sawflies, to converge", "wall_seconds", "sawflies", None, "s", "≤ 1200", "≤ 300"),
     Target("Ferns, to converge", "wall_seconds", "ferns", None, "s", "≤ 600", "≤ 120"),
     Target("1,000 tips, to converge", "wall_seconds", "tips-1000", None, "s", "≤ 120", "≤ 45"),
     Target("1,000 tips, peak memory", "peak_megabytes", "tips-1000", None, "MB", "≤ 2048"),

@@ -126,12 +126,26 @@ def with_mcmctree(data, seed, folder, seconds):
     return record | {"seconds_to_ess": record["hessian_seconds"] + sampling}
 
 
-def ferns(seed, folder, seconds):
-    names = {
-        "--tree": "tree.nwk",
-        "--alignment": "alignment.fasta.gz",
-        "--fossils": "fossils.tsv",
-        "--partitions": "partitions.txt",
-    }
-    files = [word for option, name in names.items() for word in (option, folder_of("ferns") / name)]
-    return _date([*files, "--rho", 0.033, "--root-max", 475], seed, folder, seconds, threads=2)
+# For each folder in FOSSILCLOCK_DATA: its files as they are, and then the other options.
+AS_THEY_ARE = {
+    "ferns": (
+        "--tree tree.nwk --alignment alignment.fasta.gz --fossils fossils.tsv "
+        "--partitions partitions.txt",
+        "--rho 0.033 --root-max 475",
+    ),
+    "bears-beast": (
+        "--tree bearsTree_ext.MCC_summary.tree --alignment bears_cytb_fossils.nex "
+        "--alignment bears_irbp_fossils.nex --fossils ages.tsv --morphology bears_morphology.nex",
+        "",
+    ),
+    "sawflies": (
+        "--tree tree.nwk --alignment hymfossil.nex --fossils ages.tsv --morphology hymfossil.nex",
+        "--outgroup Orthoptera --prune --taxon-sampling diversified --rho 0.0005",
+    ),
+}
+
+
+def on_two_threads(name, seed, folder, seconds):
+    files, options = map(str.split, AS_THEY_ARE[name])
+    files[1::2] = [folder_of(name) / file for file in files[1::2]]
+    return _date([*files, *options], seed, folder, seconds, threads=2)

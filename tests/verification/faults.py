@@ -244,7 +244,7 @@ FAULTS = {
     "a move at fixed lengths tried according to what it changes": Fault(
         "model.process.moves.node_ages.rates_are_looser_than_lengths",
         "clock.sites == 0.0 or",
-        "process.tree.ages[1] > 0.5 * process.tree.ages[0] or",
+        "process.tree.ages[1] > 0.75 * process.tree.ages[0] or",
         (prior_move, "lognormal", "scale_node_ages_at_fixed_lengths", 600),
     ),
     "other fossils' γ not updated": Fault(

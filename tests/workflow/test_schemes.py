@@ -101,9 +101,8 @@ def test_only_the_method_with_morphology_is_given_the_characters(samples):
     assert f"ntax={len(sample.tree.tips) + len(sample.fossil_sets['w40'])} nchar=30;" in text
 
 
-@pytest.mark.parametrize("name", ["sampling", "morphology"])
-def test_the_further_studies_are_planned(tmp_path, name):
-    own = yaml.safe_load((ROOT / f"config/{name}.yaml").read_text())
+def test_the_study_of_broken_assumptions_is_planned(tmp_path):
+    own = yaml.safe_load((ROOT / "config/assumptions.yaml").read_text())
     assert planned_jobs(tmp_path, **PAPER | own)["infer"] == 4 * len(own["methods"])
 
 

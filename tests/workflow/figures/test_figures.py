@@ -143,4 +143,5 @@ def test_a_node_stands_midway_between_its_children():
 
 def test_every_file_in_the_report_has_a_caption():
     captions = {path.stem for path in (ROOT / "workflow/report").glob("*.rst")}
-    assert captions == {"workflow", *names.STUDY_FIGURES, *names.BEAR_FIGURES, *names.TABLES}
+    figures = *names.STUDY_FIGURES, *names.BEAR_FIGURES, names.ASSUMPTIONS_FIGURE
+    assert captions == {"workflow", *figures, *names.TABLES}

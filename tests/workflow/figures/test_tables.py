@@ -104,7 +104,9 @@ def test_the_comparison_joins_the_paper_our_run_and_the_exact_prior(paper_run):
     assert row["paper_coverage"] == 0.966
     assert row["coverage"] == ours[0.5, "random", "w10", "fbd-heath2013"]
     assert row["mrca_coverage"] == ours[0.5, "random", "w10", "fbd-mrca"]
-    assert row["difference_in_se"] == (row["coverage"] - 0.966) / row["coverage_se"]
+    varied = table.query("coverage_se > 0 and paper_coverage > 0")
+    differences = (varied["coverage"] - varied["paper_coverage"]) / varied["coverage_se"]
+    assert table["difference_in_se"].dropna().tolist() == differences.tolist() != []
 
 
 def test_the_papers_figures_stand_only_beside_the_papers_simulation(tmp_path):
