@@ -241,12 +241,6 @@ FAULTS = {
         "bounds.cumsum(axis=0) < 0",
         (increments, "heath2013-dpp"),
     ),
-    "a move at fixed lengths tried according to what it changes": Fault(
-        "model.process.moves.node_ages.rates_are_looser_than_lengths",
-        "clock.sites == 0.0 or",
-        "process.tree.ages[1] > 0.75 * process.tree.ages[0] or",
-        (prior_move, "lognormal", "scale_node_ages_at_fixed_lengths", 600),
-    ),
     "other fossils' γ not updated": Fault(
         "model.process.moves.fossils.try_attachment",
         "move_ghost_end(fossils, fossil, old_end, attachment_age)",

@@ -7,7 +7,7 @@ from typing import Any
 from workflow.scripts.methods import METHODS
 from workflow.scripts.schemes import SCHEMES
 
-# About five times what docs/cluster.md reports for the paper's study, for slower nodes.
+# Over ten times what docs/cluster.md reports for the paper's study, for slower nodes.
 _MINUTES_TO_COMPILE = 5
 _SECONDS_PER_ANALYSIS, _SECONDS_WITH_CHARACTERS = 4, 60
 
