@@ -109,17 +109,16 @@ class ChainSet:
     def _stage_after_tuning(self) -> str:
         """Try the remedies for a poor surrogate, one in each round."""
         accepted = self._accepted_share()
-        self._share_out_effort(accepted)
-        if accepted <= _GOOD_ACCEPTANCE and self._refit():
-            return APPROACH
-        is_poor = accepted <= _POOR_ACCEPTANCE
+        is_poor, stage = accepted <= _POOR_ACCEPTANCE, SAMPLE
         # Even a good surrogate is worth refining once, if much sampling is to come.
         will_repay = not self.refinements and (self._is_by_parts or self.effort.always_refines)
-        if (is_poor or will_repay) and self.sequences and self.refinements < _MOST_REFINEMENTS:
+        if accepted <= _GOOD_ACCEPTANCE and self._refit():
+            stage = APPROACH
+        elif (is_poor or will_repay) and self.sequences and self.refinements < _MOST_REFINEMENTS:
             self._refine(with_pairs=is_poor)
-            self.refinements += 1
-            return TUNE
-        return TUNE if is_poor and self._go_by_parts() else SAMPLE
+            self.refinements, stage = self.refinements + 1, TUNE
+        self._share_out_effort(accepted)  # only now: a run stopped in a fit comes here again
+        return TUNE if stage == SAMPLE and is_poor and self._go_by_parts() else stage
 
     def _share_out_effort(self, accepted: float) -> None:
         if self._is_by_parts:

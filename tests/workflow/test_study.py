@@ -97,7 +97,7 @@ def test_a_mistake_is_refused_before_any_job(tmp_path):
 
 def test_a_thousand_replicates_make_a_small_plan(tmp_path):
     jobs = planned_jobs(tmp_path, **PAPER | {"replicates": 1000})
-    assert (jobs["infer"], jobs["compile_sampler"]) == (3 * 40 * 5, 1)
+    assert (jobs["infer"], jobs["compile_sampler"]) == (3 * 20 * 6, 1)
 
 
 def test_two_configurations_run_side_by_side(tmp_path):

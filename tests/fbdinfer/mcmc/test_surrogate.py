@@ -4,7 +4,7 @@ import pytest
 from fbdinfer._dataset import Dataset
 from fbdinfer._jit.struct import clone
 from fbdinfer._settings import Settings
-from fbdinfer.mcmc import stages
+from fbdinfer.mcmc import stages, tree_parts
 from fbdinfer.mcmc.acceptance import BY_SURROGATE
 from fbdinfer.mcmc.stages import SAMPLE, ChainSet
 from fbdinfer.mcmc.surrogate import fitting, refinement, sequences
@@ -119,6 +119,28 @@ def test_pairs_follow_the_ridge_of_two_tips_that_share_no_site(monkeypatch):
         return np.median(np.abs(exact - refinement.surrogate_slopes(refined, at))[:, ridge])
 
     assert error(with_pairs=True) < 0.5 * error(with_pairs=False)
+
+
+def test_a_stop_while_a_large_tree_is_refined_leaves_the_tuning_as_it_was(monkeypatch):
+    monkeypatch.setattr(tree_parts, "PART_SIZE", 4)
+    monkeypatch.setattr(stages, "_ALWAYS_BY_PARTS", 0)
+    tree = ladder(22)
+    chains = warmed_up(tree, evolved(tree, 200, 0.03), "lognormal")
+    chains.refinements = 0
+    chains.begin(stages.TUNE)
+    chains.current.advance(60)
+    visits = chains.chains[0].compiled.tuning.part_visits
+    before = visits.copy()
+
+    def stop(activity):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(chains.sequences[""].exact, "poll", stop)
+        chains.decide()
+    assert list(visits) == list(before)
+    chains.decide()
+    assert list(visits) != list(before)
 
 
 def test_the_surrogate_has_no_false_peak_where_a_deep_branch_vanishes():
