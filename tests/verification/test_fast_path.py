@@ -1,10 +1,12 @@
 """Whole runs against direct draws and a plain Metropolis sampler; increments against recounts."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 from fbdinfer._jit.struct import clone
-from fbdinfer.mcmc import stages, tree_parts
+from fbdinfer.mcmc import schedule, stages, tree_parts
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
@@ -14,9 +16,14 @@ from tests.verification.rig import Rig
 
 
 def run(model, iterations):
-    """No ESS is ever enough, so that the run's length does not depend on its draws."""
+    """No ESS is ever enough, so that the run's length does not depend on its draws.
+
+    These runs are far shorter than that ESS implies, so they move the substitution model as often
+    as a short run does. Else it changes too seldom for a batch of draws to give its error.
+    """
     settings = program.settings_of(model, ess=10 * iterations, max_iterations=iterations)
-    return sample(program.dataset_of(model), settings)
+    with patch.object(schedule, "_LEAST_SUBSTITUTION_SHARE", schedule._SUBSTITUTION_SHARE):
+        return sample(program.dataset_of(model), settings)
 
 
 @pytest.mark.parametrize("count", [1500, pytest.param(15_000, marks=pytest.mark.full)])
