@@ -96,12 +96,15 @@ class Benchmark:
         if own := [run for run in todo if not CASES[run[0]].needs]:
             # No measured run but the cold one may pay for compilation.
             self.folder("compile", 1).mkdir(parents=True, exist_ok=True)
-            ours.start(self.replicate("strict", 1), self.folder("compile", 1), 0)
+            for clock in ("strict", "lognormal"):
+                shortest = ["--clock", clock, "--max-iterations", 1]
+                ours.date(self.replicate("strict", 1), self.folder("compile", 1), shortest)
         # Peak memory is inherited across a fork, so these go first, while this process is small.
         for run in own:
-            if CASES[run[0]].once:
+            if not CASES[run[0]].shares_machine:
                 records[run] = self.measure(*run)
-        shared = [run for run in todo if not CASES[run[0]].once]
+        # A machine's speed drifts, so the runs that are compared are kept close in time.
+        shared = sorted((r for r in todo if CASES[r[0]].shares_machine), key=lambda r: r[1])
         with ThreadPoolExecutor(options.jobs) as pool:
             records.update(zip(shared, pool.map(lambda r: self.measure(*r), shared), strict=True))
         return [record for record in records.values() if record]

@@ -15,8 +15,13 @@ class Case:
     seconds: int  # the cap on one run
     needs: str | None = None  # a peer's command
     once: bool = False  # on the first replicate only, with the machine to itself
+    alone: bool = False  # on every replicate, with the machine to itself
     real_data: str | None = None  # a folder in FOSSILCLOCK_DATA
     on_request: bool = False  # too long to be run unless it is named
+
+    @property
+    def shares_machine(self):
+        return not (self.once or self.alone)
 
 
 SECONDS = 20
@@ -115,7 +120,7 @@ CASES = {
             f"tips-{tips}",
             partial(ours.sample, clock="lognormal", threads=2),
             seconds,
-            once=True,
+            alone=True,
             on_request=True,
         )
         for tips, seconds in [(1000, 600), (5000, 3600)]
@@ -126,7 +131,7 @@ CASES = {
             None,
             partial(real_data.on_two_threads, name),
             1200,
-            once=True,
+            alone=True,
             real_data=name,
             on_request=True,
         )

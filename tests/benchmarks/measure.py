@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbdinfer.mcmc.diagnostics import bulk_ess
+from fbdinfer.mcmc.diagnostics import ess_and_rhat
 
 TRUSTED_ESS = 100
 KILLED = (-signal.SIGKILL, 128 + signal.SIGKILL)  # the second from a wrapping shell script
 
 # Idle threads of a linear algebra library would spin, and count as CPU time.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+KEPT_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed package has it
 
 
 class RunError(RuntimeError):
@@ -42,7 +43,7 @@ def run(command, folder, *, accept=(0,), cpu_limit=None, environment=None):
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            env=os.environ | ONE_THREAD | (environment or {}),
+            env=os.environ | ONE_THREAD | KEPT_BYTECODE | (environment or {}),
         )
         _, status, usage = os.wait4(process.pid, 0)
         wall_seconds = time.perf_counter() - start
@@ -57,7 +58,7 @@ def sampling_record(ages, usage):
     """From node ages shaped [chain, draw, node]."""
     if ages.shape[1] < 8:
         raise RunError(f"only {ages.shape[1]} draws were kept; allow more time")
-    ess = bulk_ess(ages)
+    ess, _ = ess_and_rhat(ages)
     return vars(usage) | {
         "ess": float(ess.min()),
         "worst_node": int(ess.argmin()) + 1,

@@ -49,9 +49,11 @@ def sample(
 ):
     """With `vary`, those rates differ among ten intervals."""
     options = ["--quiet", "--clock", clock, "--threads", threads, "--max-time", seconds]
-    options += ["--ess", ess] if ess else []
     options += ["--shifts", _even_shifts(replicate, 10), "--vary", vary] if vary else []
     fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
+    if vary or fixed_scaled:
+        date(replicate, folder, [*options, "--max-iterations", 1], fossils)  # compiles
+    options += ["--ess", ess] if ess else []
     return record_of_run(folder, date(replicate, folder, options, fossils))
 
 

@@ -93,7 +93,7 @@ def _markdown(table):
 
 def plot(runs, path):
     runs = runs.dropna(subset="ess_per_cpu_second")
-    speeds = runs[runs.case.isin([n for n in CASES if not CASES[n].once])].groupby("case")
+    speeds = runs[runs.case.isin([n for n in CASES if CASES[n].shares_machine])].groupby("case")
     names = sorted(speeds.groups, key=lambda n: gmean(speeds.get_group(n).ess_per_cpu_second))
     if not names:
         path.unlink(missing_ok=True)
