@@ -25,6 +25,7 @@ import numba
 from numba.core import caching, compiler, serialize, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from fbdinfer._atomic import replacing
 
@@ -72,7 +73,8 @@ class SourceKeyedCache(caching.NullCache):
             stored = pickle.loads(self.path(sig).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
-        target_context.refresh()
+        # All that finished code needs of `target_context.refresh()`, which imports much more.
+        rtsys.initialize(target_context)
         return compiler.CompileResult._rebuild(target_context, *stored)
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -72,6 +72,10 @@ def nearest_integer(lanes: Lanes) -> Lanes:
     return np.rint(lanes)
 
 
+def square_root(lanes: Lanes) -> Lanes:
+    return np.sqrt(lanes)
+
+
 def power_of_two(exponents: Lanes) -> Lanes:
     """For whole exponents between −1022 and 1023."""
     return np.exp2(exponents)
@@ -249,6 +253,7 @@ _define(count, types.int64, (_MASK,), lambda b, x: b.ctpop(_as_integer(b, x)))
 _define(total, types.float64, (_LANES,), _reduction("fadd"))
 _define(product, types.float64, (_LANES,), _reduction("fmul"))
 _define(nearest_integer, _LANES, (_LANES,), _intrinsic("rint"))
+_define(square_root, _LANES, (_LANES,), _intrinsic("sqrt"))
 _define(power_of_two, _LANES, (_LANES,), _emit_power_of_two)
 _define(binary_exponent, _LANES, (_LANES,), _emit_binary_exponent)
 _define(load_four, _LANES, _ARRAY, _emit_load_four)

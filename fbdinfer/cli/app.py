@@ -1,5 +1,7 @@
 """The subcommands and exit statuses. Nothing slow is imported until a subcommand runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -22,6 +24,8 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
+# With Python's 700, all that the libraries make as they load would be searched again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _NO_FLAGS, _NO_DRAWING_FLAGS = Flags(), DrawingFlags()
 
 
@@ -77,6 +81,7 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
     # The matrices are small, and idle BLAS threads spin. This must come before NumPy loads.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # names may have letters that the locale lacks
             encoding = "utf-8" if stream.encoding == "ascii" else stream.encoding
@@ -99,4 +104,5 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
         remedy = "go on with --resume" if command is date else "try again"
         print(f"{str(error) or 'Out of memory'}. Mend that, then {remedy}.", file=sys.stderr)
         status = Status.SYSTEM_FAULT
+    atexit.register(gc.freeze)  # which spares the last search
     sys.exit(int(status))

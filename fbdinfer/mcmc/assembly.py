@@ -12,7 +12,9 @@ from fbdinfer.mcmc.chain import BoundMove, BoundStep, Chain, CompiledChain, Sche
 from fbdinfer.mcmc.iteration import advance
 from fbdinfer.mcmc.schedule import OwnedMove, build_schedule, first_tuning
 from fbdinfer.mcmc.surrogate.component import build_term
+from fbdinfer.mcmc.surrogate.held_models import build_held_term
 from fbdinfer.mcmc.surrogate.local_excursions import local_excursions_of
+from fbdinfer.mcmc.surrogate.ridges import nodes_on_ridges
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.model.build import ClockData, Model, ModelBuilder
 from fbdinfer.model.component import Component
@@ -32,7 +34,10 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
     for _, move_seed in seeds:
         random, lengths = seeded(move_seed), tuple(blank_lengths(tree) for _ in data)
         pairs = zip(sequences.values(), lengths, strict=False)
-        terms = tuple(build_term(own, own_lengths, random) for own, own_lengths in pairs)
+        terms = tuple(
+            (build_held_term if own.exact.holds_models else build_term)(own, own_lengths, random)
+            for own, own_lengths in pairs
+        )
         acceptances.append(Acceptance(random=random, lengths=lengths, terms=terms))
     models = builder.build(data, [(a.lengths, a.random, a.decide, a.screen) for a in acceptances])
 
@@ -41,6 +46,7 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
         tree.parents[: tree.internal_count].astype(np.int32),
         pruned_vectors=sum(each.exact.pruned_vectors for each in sequences.values()),
         partitions=len(builder.dataset.partitions),
+        ridge_nodes=nodes_on_ridges(tree, builder.dataset.partitions),
         settings=settings,
     )
     for model, acceptance, (start_seed, _) in zip(models, acceptances, seeds, strict=True):
@@ -73,6 +79,7 @@ def _chain(
         schedule=schedule,
         tuning=first_tuning(schedule, moves),
         random=acceptance.random,
+        signs=np.ones(len(schedule.moves)),
         acceptance=acceptance,
         departure=snapshot_of(
             array for each in components.values() for array in changing_leaves(each).values()

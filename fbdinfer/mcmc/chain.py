@@ -31,17 +31,20 @@ class Schedule(Struct):
 
     moves: Ints  # places in `CompiledChain.moves`
     targets: Ints
+    first_alike: Ints  # the first entry with the same move and target
     changing_lengths: Cycle
     keeping_likelihood: Cycle
     changing_substitution: Cycle
     changing_own_likelihood: Cycle
+    on_ridges: Cycle  # moves on those nodes' ages, to be tried under the exact likelihood too
+    ridge_steps: int  # in an iteration
     # A large tree has the first two cycles again: within each part, and what reaches beyond one.
     parts: tuple[TreePart, ...]
     across_parts: TreePart
     part_sweeps: float  # in an excursion of full length within a part
     excursion_steps: int  # in an excursion of full length
     free_sweeps: float  # of the moves that keep the likelihood, in an iteration
-    substitution_share: float  # of the iterations, that have moves on the substitution model
+    substitution_share: float  # of the moves on the substitution model, that an iteration has
 
 
 class Tuning(Struct):
@@ -76,6 +79,7 @@ class CompiledChain(Struct):
     schedule: Schedule
     tuning: Tuning
     random: Random
+    signs: Floats  # of the steps in the present walk, at each entry's `first_alike`
     acceptance: Acceptance
     departure: Snapshot  # the whole state, where an excursion began
     log_densities: Floats  # the likelihood and the prior of the last kept draw

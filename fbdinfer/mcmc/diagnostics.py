@@ -5,6 +5,7 @@ They take many quantities at once, since a large tree has thousands. The tests h
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +18,21 @@ _FEW_PAIRS_OF_LAGS = 200  # enough for most, and cheaper than all
 Summary = Callable[[Floats], Floats]
 
 
+class _Sorted(NamedTuple):
+    """Each is [quantity, draw]."""
+
+    places: NDArray[np.int64]  # of the values, in the flat array of all the draws
+    values: Floats
+
+
 def _in_batches(summary: Summary) -> Summary:
-    """The summary itself is given [quantity, chain, draw]."""
+    """The summary itself is given [quantity, chain, draw], in the draws' own precision."""
 
     @wraps(summary)
     def of_all(draws: Floats) -> Floats:
         width = 1 + _BATCH // (draws.shape[0] * draws.shape[1])
         batches = (draws[..., start : start + width] for start in range(0, draws.shape[2], width))
-        parts = [summary(np.ascontiguousarray(b.transpose(2, 0, 1), dtype=float)) for b in batches]
+        parts = [summary(np.ascontiguousarray(b.transpose(2, 0, 1))) for b in batches]
         return np.concatenate(parts) if parts else np.empty(0)
 
     return of_all
@@ -43,11 +51,9 @@ def _scores_of_ranks(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
 
 
-def _sorted(pooled: Floats) -> tuple[NDArray[np.int64], Floats]:
-    """Of [quantity, draw]: the flat places of each one's draws from the least up, and those draws.
-
-    Sorting is several times as fast as `argsort`, so each draw's place stands in its last bits.
-    """
+def _sorted(draws: Floats) -> _Sorted:
+    """Sorting is faster than `argsort`, so each draw's place stands in its last bits."""
+    pooled = draws.reshape(len(draws), -1).astype(float, copy=False)
     count = pooled.shape[1]
     place_bits = (1 << count.bit_length()) - 1
     shifted = pooled - pooled.min(axis=1, keepdims=True)  # such floats sort as their bits do
@@ -58,22 +64,34 @@ def _sorted(pooled: Floats) -> tuple[NDArray[np.int64], Floats]:
     for row in np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1)):
         mended = ordered[row].argsort(kind="stable")  # two draws differ in those bits alone
         order[row], ordered[row] = order[row, mended], ordered[row, mended]
-    return order.ravel(), ordered.ravel()
+    return _Sorted(order, ordered)
 
 
-def _normal_scores(draws: Floats) -> Floats:
+def _folded(draws: _Sorted) -> _Sorted:
+    """The distances of an even number of draws from their median. Those on either side are in
+    order already, and a stable sort only merges them."""
+    quantities, count = draws.values.shape
+    middle = count // 2
+    median = draws.values[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)
+    places, values = (np.hstack([each[:, middle - 1 :: -1], each[:, middle:]]) for each in draws)
+    distances = np.abs(values - median)
+    merged = distances.argsort(axis=1, kind="stable") + count * np.arange(quantities)[:, None]
+    return _Sorted(places.ravel()[merged], distances.ravel()[merged])
+
+
+def _normal_scores(draws: _Sorted, shape: tuple[int, ...]) -> Floats:
     """Of each draw's rank among all the chains. Tied draws share their mean rank."""
-    count, scores = draws[0].size, np.empty(draws.size)
-    order, ordered = _sorted(draws.reshape(len(draws), count))
+    quantities, count = draws.values.shape
+    order, ordered, scores = draws.places.ravel(), draws.values.ravel(), np.empty(draws.values.size)
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     is_new[::count] = True
     if is_new.all():
-        scores[order] = np.tile(_scores_of_ranks(count)[::2], len(draws))
+        scores[order] = np.tile(_scores_of_ranks(count)[::2], quantities)
     else:
         firsts = np.flatnonzero(is_new)
         ties = np.diff(firsts, append=len(order))
         scores[order] = np.repeat(_scores_of_ranks(count)[2 * (firsts % count) + ties - 1], ties)
-    return scores.reshape(draws.shape)
+    return scores.reshape(shape)
 
 
 def _lagged_products(centred: Floats, lags: int) -> Floats:
@@ -87,8 +105,8 @@ def _lagged_products(centred: Floats, lags: int) -> Floats:
 
 @_in_batches
 def quick_ess(draws: Floats) -> Floats:
-    """A cheap forecast of `bulk_ess`, for deciding when that is worth computing."""
-    _, chains, length = draws.shape
+    """A cheap forecast of the ESS of positive quantities, to decide when it is worth computing."""
+    (_, chains, length), draws = draws.shape, np.log(draws)
     centred = draws - draws.mean(axis=(1, 2), keepdims=True)
     covariance = _lagged_products(centred, max(length // 8, 1) * 2)
     pairs = (covariance[:, ::2] + covariance[:, 1::2]) / covariance[:, :1]
@@ -115,14 +133,6 @@ def _ess_of_scores(scores: Floats, most_pairs: int = _FEW_PAIRS_OF_LAGS) -> Floa
     return np.asarray(chains * length / np.maximum(time, 1 / np.log10(chains * length)))
 
 
-@_in_batches
-def bulk_ess(draws: Floats) -> Floats:
-    """Rank-normalised split-chain effective sample size (Vehtari et al. 2021)."""
-    if draws.shape[2] < 4:
-        return np.full(len(draws), np.nan)
-    return _ess_of_scores(_normal_scores(_halves(draws)))
-
-
 def _plain_rhat(draws: Floats) -> Floats:
     between, within = draws.mean(axis=2).var(axis=1, ddof=1), draws.var(axis=2, ddof=1).mean(axis=1)
     return np.asarray(np.sqrt(1 - 1 / draws.shape[2] + between / within))
@@ -130,42 +140,30 @@ def _plain_rhat(draws: Floats) -> Floats:
 
 @_in_batches
 def quick_rhat(draws: Floats) -> Floats:
-    """A cheap forecast of `rhat`."""
-    return _plain_rhat(_halves(draws))
+    """The same for R-hat."""
+    return _plain_rhat(_halves(np.log(draws)))
 
 
-def _rhat_of_halves(halves: Floats, scores: Floats) -> Floats:
-    ordered = np.sort(halves.reshape(len(halves), -1), axis=1)  # which is faster than `np.median`
-    middle = ordered.shape[1] // 2
-    folded = np.abs(halves - ordered[:, middle - 1 : middle + 1].mean(axis=1)[:, None, None])
-    return np.fmax(_plain_rhat(scores), _plain_rhat(_normal_scores(folded)))
-
-
-def _rhat(draws: Floats) -> Floats:
-    if draws.shape[1] == 1:
-        draws = _halves(draws)
-    if draws.shape[2] < 4:
-        return np.full(len(draws), np.nan)
+def _scores_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
     halves = _halves(draws)
-    return _rhat_of_halves(halves, _normal_scores(halves))
-
-
-@_in_batches
-def rhat(draws: Floats) -> Floats:
-    """Rank-normalised split R-hat. A single chain is compared in quarters."""
-    return _rhat(draws)
+    ordered = _sorted(halves)
+    scores, folded = (_normal_scores(each, halves.shape) for each in (ordered, _folded(ordered)))
+    return scores, np.fmax(_plain_rhat(scores), _plain_rhat(folded))
 
 
 @_in_batches
 def _ess_beside_rhat(draws: Floats) -> Floats:
-    halves = _halves(draws)
-    scores = _normal_scores(halves)
-    rhats = _rhat(draws) if draws.shape[1] == 1 else _rhat_of_halves(halves, scores)
+    (quantities, chains, length), (scores, rhats) = draws.shape, _scores_and_rhat(draws)
+    if chains == 1:
+        rhats = _scores_and_rhat(_halves(draws))[1] if length >= 8 else np.full(quantities, np.nan)
     return np.column_stack([_ess_of_scores(scores), rhats])
 
 
 def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
-    """`bulk_ess` and `rhat`, which share most of their work. A constant gets NaN."""
+    """The rank-normalised bulk ESS and R-hat of split chains (Vehtari et al. 2021).
+
+    A single chain is compared in quarters. A constant gets NaN.
+    """
     if draws.shape[1] < 4:
         return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
     ess, rhats = where_varying(_ess_beside_rhat, draws, 2).T.copy()
@@ -202,12 +200,19 @@ def where_varying(diagnostic: Summary, draws: Floats, *shape: int) -> Floats:
 @_in_batches
 def median_and_interval(draws: Floats) -> Floats:
     """[quantity, 3]: the median, and the shortest interval that holds 95% of the draws."""
-    ordered = np.sort(draws.reshape(len(draws), -1), axis=1)
-    rows, count = np.arange(len(ordered)), ordered.shape[1]
-    span = int(0.95 * count)
-    low = (ordered[:, span:] - ordered[:, : count - span]).argmin(axis=1)
-    median = (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
-    return np.column_stack([median, ordered[rows, low], ordered[rows, low + span]])
+    pooled = draws.reshape(len(draws), -1)
+    rows, count = np.arange(len(pooled)), pooled.shape[1]
+    half, tail = count // 2, count - int(0.95 * count)
+    if count == 1 or np.all(pooled == pooled[:, :1]):
+        return np.repeat(pooled[:, :1].astype(float), 3, axis=1)
+    # Only the tails are sorted: on some processors, NumPy takes several times as long for all.
+    pooled = np.partition(pooled, half, axis=1)
+    below, above = pooled[:, :half], pooled[:, half:]
+    median = (above[:, 0].astype(float) + (above[:, 0] if count % 2 else below.max(axis=1))) / 2
+    lows = np.sort(np.partition(below, tail - 1, axis=1)[:, :tail], axis=1)
+    highs = np.sort(np.partition(above, -tail, axis=1)[:, -tail:], axis=1)
+    shortest = (highs.astype(float) - lows).argmin(axis=1)
+    return np.column_stack([median, lows[rows, shortest], highs[rows, shortest]])
 
 
 def hpd(draws: Floats) -> Floats:

@@ -45,13 +45,18 @@ class DrawTable:
     def rows(self, rows: Floats) -> None:
         self._rows = np.ascontiguousarray(rows)
 
+    def make_room(self, iterations: float) -> None:
+        """For the draws of so many in all. Memory that is never written to costs nothing."""
+        kept, size = self.rows, int(iterations) // self.position.thinning
+        if size > self._rows.shape[1]:
+            self._rows = np.empty((len(self.chains), size, kept.shape[2]))
+            self._rows[:, : kept.shape[1]] = kept
+
     def advance(self, iterations: int, mapper: Mapper = map) -> None:
         position = self.position
         stop = position.iteration + iterations
         if stop // position.thinning > self._rows.shape[1]:
-            kept, size = self.rows, max(stop, position.goal) // position.thinning
-            self._rows = np.empty((len(self.chains), size, kept.shape[2]))
-            self._rows[:, : kept.shape[1]] = kept
+            self.make_room(max(stop, position.goal))
 
         def run(index: int) -> None:
             address = address_of(self._rows[index])

@@ -8,7 +8,6 @@ from fbdinfer.mcmc.walk import adapted, walk
 from fbdinfer.model.random import uniform
 
 _EXCURSION_ACCEPTANCE = 0.3
-_SUBSTITUTION_TUNING = 60  # iterations of a stage of warm-up that all move the substitution model
 _EXACT_SHARE = 0.125  # of the iterations, that have a move on a length under the exact likelihood
 
 
@@ -29,6 +28,8 @@ def _make_excursion(chain: CompiledChain, cycle: Cycle) -> None:
 def iterate(chain: CompiledChain) -> None:
     schedule, tuning = chain.schedule, chain.tuning
     changing, free = schedule.changing_lengths, schedule.keeping_likelihood
+    for term in chain.acceptance.terms:
+        term.update_tilt()
     if tuning.by_parts and tuning.corrected:
         for step in chain.local_excursions:
             step.take()
@@ -41,10 +42,10 @@ def iterate(chain: CompiledChain) -> None:
             _make_excursion(chain, changing)
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.changing_lengths, 1, BY_LIKELIHOOD)
-        share, cycle = schedule.substitution_share, schedule.changing_substitution
-        is_early = tuning.adapting and tuning.excursions <= _SUBSTITUTION_TUNING
-        if is_early or share == 1.0 or uniform(chain.random) < share:
-            walk(chain, cycle, cycle.size, LENGTHS_MUST_STAY)
+        walk(chain, schedule.on_ridges, schedule.ridge_steps, BY_LIKELIHOOD)
+        cycle = schedule.changing_substitution
+        share = schedule.substitution_share if tuning.corrected else 1.0
+        walk(chain, cycle, int(share * cycle.size + uniform(chain.random)), LENGTHS_MUST_STAY)
     # These stay outside the excursion, so that its refusal does not undo them.
     walk(chain, free, int(schedule.free_sweeps * free.size), LENGTHS_MUST_STAY)
     own = schedule.changing_own_likelihood

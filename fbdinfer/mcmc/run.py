@@ -125,9 +125,11 @@ def _drive(
     watch: _Watch,
     saver: _Saver,
     report: Callable[[Progress], None],
+    estimate_seconds: float,
 ) -> Stop:
+    """The ESS is estimated at most every `estimate_seconds`, for the display alone."""
     slice_size, cap = 1, chains.settings.max_iterations or math.inf
-    estimate_due = time.monotonic() + _ESTIMATE_SECONDS
+    estimate_due = time.monotonic() + estimate_seconds
     while True:
         table, is_sampling = chains.current, chains.stage == SAMPLE
         position = table.position
@@ -149,8 +151,8 @@ def _drive(
         slice_size = max(1, min(int(pace * _SLICE_SECONDS), 30 * slice_size))
         saver.save_if_due(chains)
         if is_sampling and began > estimate_due and len(table) >= 20:
-            chains.stopping_rule.estimate_ess()  # for the display alone
-            estimate_due = began + max(_ESTIMATE_SECONDS, 0.2 * (began - watch.started))
+            chains.stopping_rule.estimate_ess()
+            estimate_due = began + max(estimate_seconds, 0.2 * (began - watch.started))
         report(_progress(chains, pace, watch))
 
 
@@ -188,7 +190,8 @@ def sample(
                     for each in sequences.values():
                         each.fit_at_mode()
                     chains = ChainSet(builder, sequences)
-                stop = _drive(chains, mapper, watch, saver, report)
+                estimate_seconds = _ESTIMATE_SECONDS if on_progress else math.inf
+                stop = _drive(chains, mapper, watch, saver, report, estimate_seconds)
             except _StoppedError as stopped:
                 stop = stopped.reason
             saver.save(chains)

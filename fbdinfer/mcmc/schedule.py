@@ -1,6 +1,5 @@
 """Put the components' moves in the order of a sweep down the tree."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,13 +10,13 @@ from fbdinfer._jit.struct import Ints
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.chain import Cycle, Schedule, TreePart, Tuning
-from fbdinfer.mcmc.effort import effort_for
+from fbdinfer.mcmc.effort import substitution_share
+from fbdinfer.mcmc.surrogate.ridges import exact_moves_per_iteration
 from fbdinfer.model.component import ONCE_PER_SWEEP, THROUGHOUT_SWEEP, Component, Effect, Move
 
 _NODES_PER_GLOBAL_ROUND, _MOST_GLOBAL_ROUNDS = 64, 6
 _PRUNED_PER_STEP = 24  # the likelihood prunes about this many vectors in the time of one move
 _PRUNED_PER_PART_STEP = 15  # so that a part's moves take about as long as its likelihood
-_SUBSTITUTION_SHARE, _LEAST_SUBSTITUTION_SHARE, _USUAL_ESS = 0.2, 0.05, 400
 
 
 class OwnedMove(NamedTuple):
@@ -29,21 +28,12 @@ def _cycle_of(entries: np.ndarray) -> Cycle:
     return Cycle(size=len(entries), entries=entries.astype(np.int32))
 
 
-def _substitution_share(partitions: int, is_large: bool, wanted_ess: int) -> float:
-    """Small partitions are far from Gaussian, so several need more attention than one. A large
-    tree has data enough, and needs more iterations anyway. So does a run that asks for a high ESS.
-    """
-    if partitions > 1 and not is_large:
-        return 1.0
-    share = _SUBSTITUTION_SHARE * math.sqrt(min(_USUAL_ESS / wanted_ess, 1.0))
-    return max(share, _LEAST_SUBSTITUTION_SHARE)
-
-
 def build_schedule(
     components: Mapping[str, Component],
     parents: Ints,
     pruned_vectors: int,
     partitions: int,
+    ridge_nodes: Ints,
     settings: Settings,
 ) -> tuple[Schedule, list[OwnedMove]]:
     """Given the internal nodes' parents; with the list of moves that its entries point into.
@@ -58,7 +48,7 @@ def build_schedule(
             if not isinstance(move, Move):
                 raise TypeError(f"{name} proposes {move!r}, which is not declared with @move")
             number = numbers.setdefault(OwnedMove(name, move), len(numbers))
-            by_node[node].append((number, target, node if reach <= tree_parts.PART_SIZE else -1))
+            by_node[node].append((number, target, node, reach))
     entries = by_node.pop(ONCE_PER_SWEEP, [])
     recurring = by_node.pop(THROUGHOUT_SWEEP, [])
     # Each of these costs as much as a pass over the tree, so their number must not grow with it.
@@ -68,7 +58,7 @@ def build_schedule(
         entries += by_node.pop(node, [])
     if by_node:
         raise ValueError(f"a move is proposed near node {min(by_node)}, which is not internal")
-    moves, targets, near = np.array(entries, dtype=np.int32).T
+    moves, targets, near, reaches = np.array(entries, dtype=np.int32).T
 
     def cycle(effect: Effect) -> Cycle:
         has_effect = np.array([owned.move.effect is effect for owned in numbers])
@@ -78,9 +68,12 @@ def build_schedule(
     likelihood_cost = pruned_vectors / (_PRUNED_PER_STEP * (1 + nodes / 100))
     own = cycle(Effect.CHANGES_OWN_LIKELIHOOD)
     # Those moves cost as much as many sweeps.
-    fewest_sweeps = 4 if own.size else effort_for(settings).fewest_sweeps
+    fewest_sweeps = 4 if own.size else 2
     sweeps = float(np.clip(likelihood_cost / (changing.size + keeping.size), fewest_sweeps, 6))
-    places = np.where(near >= 0, part_of[near.clip(0)], -1)
+    places = np.where((near >= 0) & (reaches <= tree_parts.PART_SIZE), part_of[near.clip(0)], -1)
+    of_process = np.array([owned.component == "process" for owned in numbers])[moves]
+    is_on_ridge = of_process & (reaches == 1) & np.isin(near, ridge_nodes)
+    on_ridges = _cycle_of(changing.entries[is_on_ridge[changing.entries]])
 
     def tree_part(part: int) -> TreePart:
         changed, kept = (each.entries[places[each.entries] == part] for each in (changing, keeping))
@@ -91,6 +84,8 @@ def build_schedule(
             both=_cycle_of(np.union1d(changed, kept)),
         )
 
+    firsts: dict[tuple[int, int], int] = {}
+    first_alike = [firsts.setdefault(entry[:2], index) for index, entry in enumerate(entries)]
     across_parts, *parts = map(tree_part, range(-1, part_of.max() + 1))
     schedule = Schedule(
         parts=tuple(parts),
@@ -98,13 +93,16 @@ def build_schedule(
         part_sweeps=float(np.clip(pruned_vectors / (_PRUNED_PER_PART_STEP * len(moves)), 2, 8)),
         moves=moves,
         targets=targets,
+        first_alike=np.array(first_alike, dtype=np.int32),
         changing_lengths=changing,
         keeping_likelihood=keeping,
         changing_substitution=cycle(Effect.CHANGES_SUBSTITUTION),
         changing_own_likelihood=own,
+        on_ridges=on_ridges,
+        ridge_steps=exact_moves_per_iteration(on_ridges.size, nodes),
         excursion_steps=int(sweeps * changing.size),
         free_sweeps=sweeps,
-        substitution_share=_substitution_share(partitions, bool(parts), settings.ess),
+        substitution_share=substitution_share(settings, partitions, bool(parts)),
     )
     return schedule, list(numbers)
 

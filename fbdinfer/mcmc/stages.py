@@ -190,7 +190,7 @@ class ChainSet:
         ages, free = first.model.free_node_ages(self.current.after(1 / 4))
         ess = np.full(ages.shape[2], float(ages[..., 0].size))
         ess[free] = np.nan_to_num(
-            diagnostics.where_varying(diagnostics.quick_ess, np.log(ages[..., free])), nan=1.0
+            diagnostics.where_varying(diagnostics.quick_ess, ages[..., free]), nan=1.0
         )
         least = np.array([ess[part.nodes].min() for part in first.compiled.schedule.parts])
         visits = tree_parts.balanced_visits(first.compiled.tuning.part_visits, least)

@@ -8,12 +8,13 @@ from fbdinfer._jit.struct import Floats
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import diagnostics
 from fbdinfer.mcmc.draws import DrawTable
-from fbdinfer.mcmc.effort import effort_for
+from fbdinfer.mcmc.effort import USUAL_ESS, effort_for
 
 # The shortest interval among few draws is too short, however independent they are.
 _DRAWS_PER_WANTED_ESS, _FEWEST_DRAWS = 4, (800, 1500)
-_RHAT_EXCESS, _GREATEST_RHAT_EXCESS, _USUAL_ESS, _USUAL_NODES = 0.01, 0.05, 400, 100
+_RHAT_EXCESS, _GREATEST_RHAT_EXCESS, _USUAL_NODES = 0.01, 0.05, 100
 _MANY_DRAWS = 4000  # no fewer are thinned
+_MOST_SPARE_BYTES = 250e6
 
 
 def first_goal(settings: Settings) -> int:
@@ -27,7 +28,7 @@ def rhat_limit(wanted_ess: int, nodes: int) -> float:
     By chance R-hat exceeds 1 by an amount that falls as 1/ESS, and the greatest of many such
     amounts grows as the log of their number.
     """
-    excess = _RHAT_EXCESS * max(_USUAL_ESS / wanted_ess, 1.0)
+    excess = _RHAT_EXCESS * max(USUAL_ESS / wanted_ess, 1.0)
     excess *= math.log(max(nodes, _USUAL_NODES), _USUAL_NODES)
     return round(1 + min(excess, _GREATEST_RHAT_EXCESS), 3)
 
@@ -48,8 +49,8 @@ class StoppingRule:
 
     def estimate_ess(self) -> None:
         ages, _ = self._ages()
-        ages = ages[..., np.ptp(ages, axis=(0, 1)) > 0]
-        self.least_ess = float(diagnostics.quick_ess(np.log(ages)).min(initial=math.inf))
+        ess = diagnostics.where_varying(diagnostics.quick_ess, ages)
+        self.least_ess = float(np.fmin.reduce(ess, initial=math.inf))
         shortfall = 1.1 * self._wanted_ess / max(self.least_ess, 1.0)
         self.iterations_needed = self._table.position.iteration * shortfall
 
@@ -62,18 +63,19 @@ class StoppingRule:
         limit = diagnostics.share_error_limit(self._wanted_ess)
         return all(diagnostics.share_errors(each).max() <= limit for each in choices)
 
-    def _may_be_met(self, ages: Floats) -> bool:
+    def _may_be_met(self, ages: Floats, free: list[int]) -> bool:
         """By the cheap forecasts, for the ages that are not given."""
         self.estimate_ess()
-        if self.least_ess < 0.95 * self._wanted_ess or np.any(np.ptp(ages, axis=(0, 1)) == 0):
+        if self.least_ess < 0.95 * self._wanted_ess:
             return False
-        self.greatest_rhat = float(diagnostics.quick_rhat(np.log(ages)).max(initial=1.0))
+        rhats = diagnostics.where_varying(diagnostics.quick_rhat, ages)
+        self.greatest_rhat = float(rhats[free].max(initial=1.0))  # NaN if one has never moved
         return self.greatest_rhat <= self.rhat_limit
 
     def is_met(self, *, last_look: bool = False) -> bool:
         """The forecasts go first, but the last look goes by the figures that are reported."""
         ages, free = self._ages()
-        if not ((last_look or self._may_be_met(ages[..., free])) and self._choices_agree()):
+        if not ((last_look or self._may_be_met(ages, free)) and self._choices_agree()):
             return False
         ess, rhat = diagnostics.ess_and_rhat(ages)
         self.greatest_rhat = float(rhat[free].max(initial=1.0))
@@ -90,3 +92,7 @@ class StoppingRule:
         most = max(_MANY_DRAWS, 100 * chains, self._effort.draws_per_ess * growth * self.least_ess)
         while chains * position.goal / position.thinning > most:
             self._table.keep_every_other()
+        # Else the draws of a long run would be copied at every goal.
+        affordable = position.iteration * _MOST_SPARE_BYTES / self._table.rows.nbytes
+        if position.thinning == 1:
+            self._table.make_room(min(1.2 * self.iterations_needed, affordable))

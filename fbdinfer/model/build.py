@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer._dataset import Dataset
 from fbdinfer._errors import InputError
@@ -28,6 +29,7 @@ from fbdinfer.model.tree import BranchLengths, DatedTree, rough_heights, undated
 from fbdinfer.model.tree_priors import TREE_PRIORS
 
 _START_ATTEMPTS = 20
+_DRAWS_AT_ONCE = 100
 
 Draws = Mapping[str, Mapping[str, Floats]]  # by component and column, each [chain, draw, entry]
 
@@ -87,20 +89,25 @@ class Model:
         durations = ages[..., tree.parents[:-1]] - ages[..., :-1]
         return durations * self.clocks[label].branch_rates(draws[f"clock{label}"])
 
+    def _mean_branch_rates(self, draws: Draws) -> NDArray[np.float32]:
+        """Over the sites. A few draws are taken at a time, since a long run has many."""
+        weights = np.array([clock.sites or 1.0 for clock in self.clocks.values()])
+        rates = np.zeros((*self.node_ages(draws).shape[:2], self.tree.node_count), np.float32)
+        for start in range(0, rates.shape[1], _DRAWS_AT_ONCE):
+            some, mean = np.s_[:, start : start + _DRAWS_AT_ONCE], np.zeros(1)
+            for weight, (label, clock) in zip(weights, self.clocks.items(), strict=True):
+                own = {name: values[some] for name, values in draws[f"clock{label}"].items()}
+                mean = mean + weight / weights.sum() * clock.branch_rates(own)
+            rates[some] = mean
+        rates[..., 0] = np.nan
+        return rates
+
     def arrays(self, draws: Draws) -> dict[str, Any]:
         """The fields of `Samples` that have a value for each node, branch or fossil."""
-        weights = np.array([clock.sites or 1.0 for clock in self.clocks.values()])
-        rates: Any = sum(
-            share * clock.branch_rates(draws[f"clock{label}"])
-            for share, (label, clock) in zip(
-                weights / sum(weights), self.clocks.items(), strict=True
-            )
-        )
-        rates[..., 0] = np.nan
         process = draws["process"]
         return {
             "ages": process["ages"].copy(),
-            "branch_rates": rates.astype(np.float32),
+            "branch_rates": self._mean_branch_rates(draws),
             "fossil_ages": process["fossil_ages"].astype(np.float32),
             "attachment_ages": process["attachment_ages"].astype(np.float32),
             "sampled_ancestor": process["sampled_ancestor"] > 0,

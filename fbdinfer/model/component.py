@@ -30,7 +30,11 @@ class Effect(Enum):
 
 @dataclass(frozen=True)
 class Move:
-    """`function(component, target, step)` tries one reversible change, and says if it was kept."""
+    """`function(component, target, step)` tries one reversible change, and says if it was kept.
+
+    The step has a sign, which turns at each refusal. A move may ignore it, or take it for its
+    direction; its reverse is then the same move with the other sign.
+    """
 
     function: Callable[[Any, int, float], bool]
     effect: Effect

@@ -33,3 +33,9 @@ def decay_lanes(x: Lanes) -> tuple[Lanes, Lanes]:
     scale = power_of_two(exponent)
     rest = scale * (r + r2 * (low + r4 * (middle + r4 * high)))
     return scale + rest, (1.0 - scale) - rest
+
+
+@jit
+def exp_lanes(x: Lanes) -> Lanes:
+    """For either sign, and kept within the range of a float."""
+    return decay_lanes(where(x < _UNDERFLOW, 0.0 - x, -_UNDERFLOW))[0]

@@ -10,6 +10,8 @@ from fbdinfer._jit.struct import Struct, zeros
 
 _1, _3, _11, _24, _40 = (np.uint64(bits) for bits in (1, 3, 11, 24, 40))
 
+_LARGEST_SCALING_STEP = 3.0  # a factor of 5 to 12
+
 
 class Random(Struct):
     words: NDArray[np.uint64]
@@ -52,9 +54,19 @@ def symmetric_step(random: Random) -> float:
 
 
 @jit
+def guided_step(random: Random, step: float) -> float:
+    """About `step`, and with its sign: see `Move`."""
+    return step * (0.7 + 0.6 * uniform(random))
+
+
+@jit
 def scale_factor(random: Random, step: float) -> float:
-    """A factor that is as likely as its reciprocal."""
-    shift = step * symmetric_step(random)
+    """A factor that is as likely as its reciprocal is for the opposite `step`.
+
+    The step is capped. Warm-up can raise it while an age happens to leap between the two tails of
+    its posterior, and such steps are all refused once the age is back in the middle.
+    """
+    shift = guided_step(random, max(min(step, _LARGEST_SCALING_STEP), -_LARGEST_SCALING_STEP))
     factor = 1.0 + abs(shift) * (1.0 + 0.5 * abs(shift))
     return factor if shift > 0.0 else 1.0 / factor
 

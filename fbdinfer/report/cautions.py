@@ -37,6 +37,7 @@ class Run:
     dataset: Dataset
     settings: Settings
     samples: Samples
+    ages: pd.DataFrame  # as in ages.tsv
     parameters: pd.DataFrame  # as in parameters.tsv
     prior: Samples | None = None  # of a run without the sequences
 
@@ -92,9 +93,7 @@ def _lone_fossil(run: Run) -> str | None:
         return None
     parents = run.dataset.tree.parents
     # The root's parent is −1, so the origin goes last.
-    node_ages = np.append(
-        np.median(run.samples.ages, axis=(0, 1)), np.median(run.samples.oldest_ages)
-    )
+    node_ages = np.append(run.ages["median"], np.median(run.samples.oldest_ages))
     reach = np.empty(len(dated))
     for index, row in enumerate(dated):
         on_stem = isinstance(row, Fossil) and row.may_lie_on_stem

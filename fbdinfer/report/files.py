@@ -28,6 +28,8 @@ RESULT_FILES = (
 FIGURE_FORMATS = ("pdf", "svg", "png")
 _CHAIN_LOG = re.compile(r"trace_[1-9][0-9]*\.log")
 
+Content = bytes | Iterable[bytes]  # of a file, whole or in pieces
+
 
 def results_in(directory: Path) -> list[str]:
     """Those of `RESULT_FILES` that are there, figures in any format, and the chains' logs."""
@@ -80,7 +82,7 @@ def check_destination(
         )
 
 
-def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool = False) -> None:
+def publish(directory: Path, files: Mapping[str, Content], *, clear_results: bool = False) -> None:
     """Write every file under a temporary name, and only then give each its own, in order.
 
     A full disk therefore leaves the folder as it was. With `clear_results`, earlier results go
@@ -90,7 +92,8 @@ def publish(directory: Path, files: Mapping[str, bytes], *, clear_results: bool 
     with ExitStack() as staged:
         for name in reversed(list(files)):  # the stack renames the last one first
             file = staged.enter_context(replacing(directory / name))
-            file.write(files[name])
+            content = files[name]
+            file.writelines([content] if isinstance(content, bytes) else content)
             flush_to_disk(file)
         if clear_results:
             for name in results_in(directory):

@@ -17,7 +17,7 @@ from fbdinfer._settings import Settings
 from fbdinfer.report import tables
 from fbdinfer.report.archive import pack
 from fbdinfer.report.cautions import Run, cautions
-from fbdinfer.report.files import check_destination, checked_formats, publish
+from fbdinfer.report.files import Content, check_destination, checked_formats, publish
 from fbdinfer.report.nexus import dated_tree
 from fbdinfer.report.placements import placements_table, with_placements
 from fbdinfer.report.record import run_record
@@ -97,6 +97,7 @@ class Result:
             self._dataset,
             self._settings,
             self._samples,
+            self._ages,
             self._parameters,
             None if isinstance(prior, str) else prior,
         )
@@ -152,7 +153,7 @@ class Result:
     def _release(self) -> str:
         return version("fossilclock")
 
-    def _data_files(self) -> dict[str, bytes]:
+    def _data_files(self) -> dict[str, Content]:
         settings = replace(self._settings, threads=1)  # they change no byte of the results
         stored = pack({"dataset": self._dataset, "settings": settings, "samples": self._samples})
         texts = {
@@ -168,7 +169,7 @@ class Result:
             ),
         }
         encoded = {name: text.encode(errors="replace") for name, text in texts.items()}
-        return {"samples.npz": stored} | trace_files(tables.trace_table(self._samples)) | encoded
+        return {"samples.npz": stored, **trace_files(self._samples), **encoded}
 
     def _write_report(self, folder: Path, formats: Sequence[str], node_numbers: bool) -> None:
         """`fbdinfer report` calls this too, with what `samples.npz` and `prior.npz` hold."""

@@ -78,19 +78,3 @@ def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
             "sampled_ancestor": sampled_ancestor,
         }
     )
-
-
-def trace_table(samples: Samples) -> pd.DataFrame:
-    """Every draw, one chain after another. Tracer needs `state` to rise in equal steps."""
-    chains, draws, nodes = samples.ages.shape
-    columns = {
-        "state": np.arange(chains * draws) * samples.thinning,
-        "chain": np.repeat(np.arange(1, chains + 1), draws),
-        "log_posterior": samples.log_likelihood + samples.log_prior,
-        "log_likelihood": samples.log_likelihood,
-        "log_prior": samples.log_prior,
-        # Tracer knows no quoting, so a partition's name must not hold a tab or a line end.
-        **{" ".join(name.split()): values for name, values in samples.parameters.items()},
-        **{f"age_{node + 1}": samples.ages[..., node] for node in range(nodes)},
-    }
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

@@ -12,6 +12,7 @@ from fbdinfer._samples import Floats
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DIGITS = 10
 _BATCH = 10_000  # numbers; so many stay in the processor's cache
+_FEWEST_ROWS = 100
 _COMMAS_TO_TABS = bytes.maketrans(b",", b"\t")
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that are exact
 
@@ -31,12 +32,12 @@ def _rounded(values: Floats) -> Floats:
     return np.where(decimals < len(_POWERS_OF_TEN), np.rint(values * scales) / scales, values)
 
 
-def number_lines(table: pd.DataFrame) -> list[bytes]:
-    """For a long table of numbers alone, without line ends. Python's own formatting would take
+def number_lines(blocks: Sequence[Floats]) -> list[bytes]:
+    """For blocks [row, column] side by side, without line ends. Python's own formatting would take
     longer than the sampling."""
-    values, height, lines = table.to_numpy(dtype=float), 1 + _BATCH // table.shape[1], []
-    for start in range(0, len(values), height):
-        rows = _rounded(np.ascontiguousarray(values[start : start + height]))
+    height, lines = max(_BATCH // sum(block.shape[1] for block in blocks), _FEWEST_ROWS), []
+    for start in range(0, len(blocks[0]), height):
+        rows = _rounded(np.hstack([block[start : start + height] for block in blocks], dtype=float))
         text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
         lines += text[2:-2].translate(_COMMAS_TO_TABS).split(b"]\t[")
         for row in np.flatnonzero(~np.isfinite(rows).all(axis=1)):  # JSON has only null for these

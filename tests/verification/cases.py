@@ -193,6 +193,13 @@ def with_sequences(model, site_counts, scaled_rates=None):
     return replace(model, alignments=alignments)
 
 
+def on_a_ridge(model):
+    """A and B have data at no site in common."""
+    (sites,) = model.alignments
+    sites[0, ::2] = sites[1, 1::2] = 15
+    return model
+
+
 def own_clocks(*substitution):
     return {"substitution": substitution, "clock_per_partition": True}
 
@@ -218,6 +225,9 @@ POSTERIOR_CASES = {
     ),
     "partition-clocks": with_sequences(
         Model(THREE, clock="lognormal", fossils=PAIR, **own_clocks("K80+G", "JC")), [80, 50]
+    ),
+    "ridge": on_a_ridge(
+        with_sequences(Model(FOUR, clock="lognormal", fossils=PAIR), [200], UNEVEN)
     ),
     # The calibrations want the cherry nearly as old as the root; the sequences want it at a third.
     "fighting": with_sequences(Model(FOUR, "calibrations", calibrations=FIGHTING), [400]),

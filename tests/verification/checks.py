@@ -1,6 +1,9 @@
 """The checks on the sampler, as functions, so that planted faults can be put through them too."""
 
+import math
+from contextlib import contextmanager
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
@@ -13,7 +16,10 @@ from fbdinfer.mcmc.acceptance import (
     Acceptance,
 )
 from fbdinfer.mcmc.iteration import iterate
+from fbdinfer.mcmc.surrogate import exact_likelihood
+from fbdinfer.mcmc.surrogate import sequences as fits
 from fbdinfer.mcmc.surrogate.excursion import excursion
+from fbdinfer.mcmc.surrogate.held_models import HeldModels
 from fbdinfer.model.random import seeded
 from tests.verification import program
 from tests.verification.monte_carlo import assert_agreement, assert_close, estimate, scores
@@ -175,9 +181,14 @@ def check_moves_on_the_posterior(model, count, only=(), misleading=False, part_s
     kernels |= lone_moves(rig, LENGTHS_MUST_STAY, schedule.changing_substitution, 4)
     free = schedule.keeping_likelihood
     kernels["free moves"] = lambda: rig.walk(free, free.size, LENGTHS_MUST_STAY)
-    kernels["excursion"] = lambda: [
-        excursion(chain, schedule.changing_lengths, 6) for _ in range(3)
-    ]
+
+    def excursions():
+        for _ in range(3):
+            for term in rig.terms:
+                term.update_tilt()
+            excursion(chain, schedule.changing_lengths, 6)
+
+    kernels["excursion"] = excursions
     kernels["iteration"] = lambda: iterate(chain)
     if misleading:
         pull_surrogates_to_short_lengths(rig)
@@ -191,6 +202,34 @@ def check_moves_on_the_posterior(model, count, only=(), misleading=False, part_s
 
 def check_excursions_under_a_misleading_surrogate(model, count):
     check_moves_on_the_posterior(model, count, only=["excursion"], misleading=True)
+
+
+@contextmanager
+def holding_models():
+    """As if the partitions were many and small."""
+    limits = {"_MANY_PARTITIONS": 1, "_SMALL_PARTITION": math.inf}
+    with patch.multiple(exact_likelihood, **limits), patch.object(fits, "_last_fit", {}):
+        yield
+
+
+def check_excursions_that_hold_the_models(model, count):
+    with holding_models():
+        assert all(isinstance(term, HeldModels) for term in Rig(model, fit=False).terms)
+        check_moves_on_the_posterior(model, count, ["excursion", "iteration"], misleading=True)
+    check_tilt(model)
+
+
+def check_tilt(model):
+    """A surrogate that depended on where an excursion began would not be reversible."""
+    with holding_models():
+        rig = Rig(model, fit=False)
+    (term,), changing = rig.terms, rig.chain.schedule.changing_lengths
+    term.update_tilt()
+    before = term.tilt.copy()
+    rig.walk(changing, 2 * changing.size, BY_PRIOR)
+    term.update_tilt()
+    assert before.any()
+    assert_close(term.tilt, before, 1e-9, "the tilt")
 
 
 def check_local_excursions(model, count, only=("local excursions", "iteration")):
@@ -248,7 +287,10 @@ def check_increments(rig, rounds):
             updated = term.offsets.copy(), term.slopes.copy()
             assert_close(term.surrogate_gain, term.surrogate_density(), 1e-6, "the surrogate")
             assert_close(updated, (term.offsets, term.slopes), 1e-7, "the surrogate's slopes")
+        lineages = rig.fields["process.fossils.lineages"]
+        updated = lineages.copy()  # now, since a move that rescales time counts them afresh
         rig.refresh()
+        assert_close(updated, lineages, 1e-9, "γ")
 
         excursion(chain, changing, steps)
         rig.walk(changing, int(rng.integers(4)), BY_LIKELIHOOD)

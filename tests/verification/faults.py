@@ -73,7 +73,7 @@ def local_excursions(case):
 
 
 def increments_by_parts(case):
-    checks.check_increments_by_parts(Rig(LARGE_CASES[case], fit=False, part_size=4), 2)
+    checks.check_increments_by_parts(Rig(LARGE_CASES[case], fit=False, part_size=4), 15)
 
 
 def increments(case):
@@ -203,13 +203,31 @@ FAULTS = {
         "model.dirichlet_process.Categories.draw_category",
         "others + self.concentration",
         "others + 2.0 * self.concentration",
-        (prior_move, "hyperprior-few", "reassign_calibration"),
+        (prior_move, "hyperprior-few", "reassign_calibration", 3000),
+    ),
+    "a move's direction kept when it is refused": Fault(
+        "mcmc.walk.walk",
+        "sign if accepted else -sign",
+        "sign",
+        (prior_move, "nested", "shift_ratios"),
+    ),
+    "the moves' directions not drawn afresh": Fault(
+        "mcmc.walk._draw_signs",
+        "1 - 2 * (bits & 1)",
+        "1",
+        (prior_move, "nested", "shift_ratios"),
     ),
     "the surrogate's correction skipped": Fault(
         "mcmc.surrogate.excursion.excursion",
         "chain.tuning.corrected",
         "False",
         (misled_excursion, "strict"),
+    ),
+    "a chain's tilt taken at its own lengths": Fault(
+        "mcmc.surrogate.held_models.HeldModels.update_tilt",
+        "log_density(index, lengths,",
+        "log_density(index, self.lengths.values,",
+        (checks.check_tilt, JOINT_CASES["partitions"]),
     ),
     "the surrogate left in the ratio of an excursion within a part": Fault(
         "mcmc.surrogate.local_excursions.LocalExcursions.excursion",
@@ -305,7 +323,7 @@ FAULTS = {
         "model.morphology.moves.regraft.regraft",
         "log_ratio += morphology",
         "morphology",
-        (scored_move, "crowded", "regraft", 200, 20, morphology_cases.CASES),
+        (scored_move, "crowded", "regraft", 500, 20, morphology_cases.CASES),
     ),
     "the choice among scored tips left out of an heir's ratio": Fault(
         "model.morphology.moves.heirs.inherit_from_scored_tip",

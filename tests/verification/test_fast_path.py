@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._jit.struct import clone
-from fbdinfer.mcmc import schedule, stages, tree_parts
+from fbdinfer.mcmc import effort, stages, tree_parts
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
@@ -22,7 +22,7 @@ def run(model, iterations):
     as a short run does. Else it changes too seldom for a batch of draws to give its error.
     """
     settings = program.settings_of(model, ess=10 * iterations, max_iterations=iterations)
-    with patch.object(schedule, "_LEAST_SUBSTITUTION_SHARE", schedule._SUBSTITUTION_SHARE):
+    with patch.object(effort, "USUAL_ESS", settings.ess):
         return sample(program.dataset_of(model), settings)
 
 
@@ -75,6 +75,9 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
     with monkeypatch.context() as patched:
         patched.setattr(stages, "_POOR_ACCEPTANCE", 1.0)  # so that it is refined, with pairs
         program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
+    if len(model.alignments) > 1:
+        with checks.holding_models():
+            program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
     spoiled = spoil_surrogates(monkeypatch)
     program.assert_same_distribution(run(model, 4 * steps), expected, groups=draws.chain)
     assert spoiled

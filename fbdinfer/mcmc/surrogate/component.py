@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import WIDTH, padded
 from fbdinfer._jit.struct import Floats, zeros
 from fbdinfer.mcmc.surrogate import substitution_moves as moves
 from fbdinfer.mcmc.surrogate.sequences import Sequences
-from fbdinfer.mcmc.surrogate.term import SequenceTerm
+from fbdinfer.mcmc.surrogate.term import UNCHANGED, SequenceTerm
 from fbdinfer.model.component import ONCE_PER_SWEEP, Proposal
 from fbdinfer.model.random import Random
 from fbdinfer.model.sequences.likelihood import Alignment
@@ -56,7 +57,8 @@ class SequenceComponent(moves.SubstitutionTerm):
         layouts = list(enumerate(self.alignment.layouts))
         free = [partition for partition, layout in layouts if layout.size]
         targets = {
-            moves.refresh_substitution: free,
+            # A whole alignment is close to Gaussian, so a fresh draw is worth more than a step.
+            moves.refresh_substitution: free * 2 if len(layouts) == 1 else free,
             moves.shift_substitution: free,
             moves.shift_site_rates: [p for p, layout in layouts if layout.shape < layout.size],
             moves.shift_relative_rates: [p for p, _ in layouts if len(layouts) > 1],
@@ -78,11 +80,17 @@ class SequenceComponent(moves.SubstitutionTerm):
         }
 
 
-def build_term(sequences: Sequences, lengths: BranchLengths, random: Random) -> SequenceTerm:
+def build_term(
+    sequences: Sequences,
+    lengths: BranchLengths,
+    random: Random,
+    kind: type[SequenceComponent] = SequenceComponent,
+    **own_fields: Any,
+) -> SequenceTerm:
     alignment, surrogate = sequences.exact.alignment, sequences.surrogate
     partitions = len(alignment.partitions)
     size, coordinates = surrogate.padded_size, surrogate.substitution_size
-    term = SequenceComponent(
+    term = kind(
         lengths=lengths,
         node_count=len(lengths.values),
         root_left=alignment.tree.children[0, 0],
@@ -98,15 +106,18 @@ def build_term(sequences: Sequences, lengths: BranchLengths, random: Random) -> 
         offsets=zeros(size),
         slopes=zeros(size),
         skews=zeros(size),
+        tilt=zeros(size),
         departure_offsets=zeros(size),
         changed=np.zeros(len(lengths.values), dtype=np.int32),
         changes=zeros(size),
         old_offsets=zeros(size),
         new_skews=zeros(size),
-        new_slopes=zeros(size),
+        new_lengths=padded(np.full(size, UNCHANGED)),
+        changed_vectors=np.zeros(size // WIDTH, dtype=np.int32),
         likelihood=alignment.new_likelihood(),
         old_substitution=np.zeros(coordinates),
         residuals=np.zeros(surrogate.model_width),
+        **own_fields,
     )
     vars(term)["alignment"] = alignment
     return term

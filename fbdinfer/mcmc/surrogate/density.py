@@ -11,12 +11,14 @@ single block unless the tree is very large. Where this does not serve, `pairs` a
 """
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, fill, load, store, total
+from fbdinfer._jit.lanes import WIDTH, Lanes, fill, load, store, total, where
 from fbdinfer._jit.struct import Floats, Ints, Struct
 from fbdinfer.mcmc.surrogate.pairs import Pairs
 
 
 class Surrogate(Struct):
+    """The centre, the linear and the skew terms have `padded_size` entries."""
+
     size: int
     padded_size: int
     block_width: int
@@ -31,6 +33,7 @@ class Surrogate(Struct):
     pairs: Pairs
     # Given v, the substitution coordinates are Gaussian about `substitution_mean + regression·v`.
     substitution_size: int
+    following_size: int  # so many of them follow that regression in an excursion: all, or none
     substitution_mean: Floats
     regression: Floats
     # So are the logs of the partitions' relative rates. A variance ignores that their mean is 1.
@@ -50,6 +53,13 @@ def skew_term(surrogate: Surrogate, coordinate: int, offset: float) -> float:
     return surrogate.skew[coordinate] * x * x * x / (3.0 + 2.25 * x)
 
 
+@jit
+def skew_terms(surrogate: Surrogate, start: int, offsets: Lanes) -> Lanes:
+    x, cap = offsets * load(surrogate.skew_scale, start), load(surrogate.skew_cap, start)
+    x = where(x < cap, x, cap)
+    return load(surrogate.skew, start) * x * x * x / (3.0 + 2.25 * x)
+
+
 def skew_slope(x: Floats) -> Floats:
     """The derivative of the skew term in x, for κ = 1."""
     return x**2 * (9 + 4.5 * x) / (3 + 2.25 * x) ** 2
@@ -63,6 +73,16 @@ def shift_slopes(surrogate: Surrogate, slopes: Floats, coordinate: int, change: 
     for column in range(0, width, WIDTH):
         shifted = load(slopes, first + column) - change * load(curvature, row + column)
         store(slopes, first + column, shifted)
+
+
+@jit
+def curvature_times(surrogate: Surrogate, changes: Floats, rows: int, columns: int) -> Lanes:
+    """The square of A that starts at this row and column, times the changes in its rows."""
+    width, result = surrogate.block_width, fill(0.0)
+    column = columns - surrogate.block_start[columns]
+    for row in range(rows, min(rows + WIDTH, surrogate.size)):
+        result += changes[row] * load(surrogate.curvature, row * width + column)
+    return result
 
 
 @jit

@@ -20,6 +20,7 @@ from fbdinfer.model.sequences.parsimony import parsimony_changes
 from fbdinfer.model.sequences.patterns import sites_across_branches
 
 _MODE_ITERATIONS = 200
+_MANY_PARTITIONS, _SMALL_PARTITION = 10, 75  # the second is a mean number of sites
 _LEAST_SHARE_OF_SITES = 0.02  # a branch with less data is held by the clock instead
 _SQRT_LENGTH_BOUNDS = 1e-5, 2.0  # saturated sequences would draw the lengths out for ever
 
@@ -73,12 +74,16 @@ class ExactLikelihood:
         self.pruned_vectors = sum(
             int(each.patterns.starts[-1]) * each.cost_of_entry for each in likelihood.partitions
         )
+        self.adjoint_count = max(len(each.messages) for each in likelihood.partitions)
+        # Whether excursions leave the substitution models as they are: see `held_models`.
+        are_small = self.sites < _SMALL_PARTITION * count
+        self.holds_models = are_small and count >= _MANY_PARTITIONS
         self._at = _Evaluation(
             likelihood=likelihood,
             lengths=np.zeros(len(self.coordinate)),
             coordinates=np.zeros(alignment.starts[-1]),
             rates=np.zeros(count),
-            adjoints=zeros(max(len(each.messages) for each in likelihood.partitions)),
+            adjoints=zeros(self.adjoint_count),
             values=np.zeros(count),
             slopes=np.zeros(count * len(self.coordinate)),
         )

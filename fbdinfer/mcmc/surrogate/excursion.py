@@ -32,7 +32,7 @@ def excursion(chain: CompiledChain, cycle: Cycle, steps: int) -> bool:
         for coordinate in range(term.surrogate.size):
             travelled[coordinate] = term.offsets[coordinate] - travelled[coordinate]
         fit = term.surrogate
-        for index in range(fit.substitution_size):
+        for index in range(fit.following_size):
             term.substitution[index] += expected_shift(fit, fit.regression, index, travelled)
         log_ratio += term.exact_density()
         term.keep_exact_density()

@@ -1,6 +1,6 @@
 """Fit the surrogate to the exact likelihood's derivatives."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,22 +101,33 @@ def _assemble(
     curvature = np.zeros((size, width))
     for start, block in zip(range(0, size, width), at.curvature, strict=True):
         part = slice(start, start + len(block))
-        marginal = block + models.cross_curvature[:, part].T @ models.regression[:, part]
-        curvature[part, : len(block)] = positive_definite(marginal, _LEAST_LENGTH_CURVATURE)
+        gained = (
+            0.0
+            if exact.holds_models
+            else models.cross_curvature[:, part].T @ models.regression[:, part]
+        )
+        curvature[part, : len(block)] = positive_definite(block + gained, _LEAST_LENGTH_CURVATURE)
     own_curvature = curvature[np.arange(size), np.arange(size) % width]
+    by_coordinate = {
+        "centre": sqrt_lengths,
+        "linear": np.zeros(size) if exact.holds_models else at.slopes + models.added_slopes,
+        "skew": np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * sqrt_lengths**2)),
+        "skew_scale": 1 / sqrt_lengths,
+        "skew_cap": 4 / np.sqrt(own_curvature) / sqrt_lengths,
+    }
+    fields: dict[str, Any] = {
+        k: np.pad(v, (0, padded_size - size)) for k, v in by_coordinate.items()
+    }
     surrogate = Surrogate(
         size=size,
         padded_size=padded_size,
         block_width=width,
         coordinate=exact.coordinate,
         block_start=(np.arange(size) // width * width).astype(np.int32),
-        centre=sqrt_lengths,
-        linear=np.pad(at.slopes + models.added_slopes, (0, padded_size - size)),
         curvature=curvature,
-        skew=np.clip(at.skew, *np.outer(_SKEW_LIMITS, own_curvature * sqrt_lengths**2)),
-        skew_scale=1 / sqrt_lengths,
-        skew_cap=4 / np.sqrt(own_curvature) / sqrt_lengths,
+        following_size=0 if exact.holds_models else len(substitution),
         pairs=no_pairs(size),
+        **fields,
         **models.fields,
     )
     return clone(surrogate)  # which aligns its arrays

@@ -16,6 +16,7 @@ from fbdinfer.model.sequences.likelihood import Alignment
 from fbdinfer.model.sequences.names import SubstitutionModel, choose_models
 
 _TILT_DRAWS, _REFINING_DRAWS = 12, 96
+_CHEAP_LIKELIHOOD = 20_000  # vectors; so few allow twice the draws in a refinement
 
 Poll = Callable[[str], None]
 
@@ -77,13 +78,15 @@ class Sequences:
 
     def refine(self, lengths: Floats, substitution: Floats, **how: bool) -> None:
         """The same with far more terms and draws. `how` is as for `refine_surrogate`."""
-        at, models = self._some(_REFINING_DRAWS, lengths, substitution)
+        count = _REFINING_DRAWS * (2 if self.exact.pruned_vectors <= _CHEAP_LIKELIHOOD else 1)
+        at, models = self._some(count, lengths, substitution)
         self._surrogate = refine_surrogate(self.exact, self.surrogate, at, models, **how)
 
     def refit_if_far(self, lengths: Floats, substitution: Floats) -> bool:
         """Fit again at the mean of these draws, if that is a standard error from the centre."""
         sqrt_lengths = np.sqrt(self._unrooted(lengths.mean(axis=0)))
-        if np.mean(((sqrt_lengths - self.surrogate.centre) / self.exact.deviations) ** 2) < 1.0:
+        offsets = sqrt_lengths - self.surrogate.centre[: self.exact.size]
+        if np.mean((offsets / self.exact.deviations) ** 2) < 1.0:
             return False
         self._surrogate = fit_surrogate(self.exact, sqrt_lengths, substitution.mean(axis=0))
         return True

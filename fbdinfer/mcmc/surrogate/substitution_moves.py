@@ -72,7 +72,7 @@ def refresh_substitution(term: SubstitutionTerm, partition: int, step: float) ->
         expected += expected_shift(surrogate, surrogate.regression, start + index, offsets)
         expected += surrogate.slope_on_log_rate[row + index] * rate_residual
         residuals[index] = term.substitution[start + index] - expected
-    novelty, log_hastings = min(step, 1.0), 0.0
+    novelty, log_hastings = min(abs(step), 1.0), 0.0
     for axis in range(size):
         old = 0.0
         for index in range(size):

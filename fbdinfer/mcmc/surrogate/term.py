@@ -3,15 +3,22 @@
 import math
 
 from fbdinfer._jit import jit, virtual
-from fbdinfer._jit.lanes import WIDTH, load, store
+from fbdinfer._jit.lanes import WIDTH, every, fill, load, square_root, store, total, where
 from fbdinfer._jit.struct import Derived, Floats, Ints, State
-from fbdinfer.mcmc.surrogate.density import Surrogate, shift_slopes, skew_term
+from fbdinfer.mcmc.surrogate.density import (
+    Surrogate,
+    curvature_times,
+    shift_slopes,
+    skew_term,
+    skew_terms,
+)
 from fbdinfer.mcmc.surrogate.pairs import pair_terms
 from fbdinfer.model.component import Component
 from fbdinfer.model.random import Random
 from fbdinfer.model.tree import BranchLengths
 
-_FEW = 8  # up to here, pairs of coordinates are cheaper than whole rows
+_FEW = 5  # up to here, single coordinates are cheaper than whole vectors
+UNCHANGED = -1.0
 
 
 class SequenceTerm(Component):
@@ -37,21 +44,28 @@ class SequenceTerm(Component):
     offsets: Floats
     slopes: Floats
     skews: Floats
+    tilt: Floats  # this chain's addition to the surrogate's linear term
     departure_offsets: Floats
     surrogate_gain: float = 0.0  # in log S, by the changes kept since this was set to 0
     # What `surrogate_change` leaves for `keep_surrogate_change`.
     proposed_gain: float = 0.0
     changed_count: int = 0
     changed: Ints
-    changes: Floats
-    old_offsets: Floats
+    changes: Floats  # this and the next are by coordinate
     new_skews: Floats
-    new_slopes: Floats
+    # Room to work in.
+    old_offsets: Floats
+    new_lengths: Floats  # by coordinate; all UNCHANGED between proposals
+    changed_vectors: Ints
 
     @virtual
     def exact_density(self) -> float:
         """The log of the likelihood times the substitution model's prior."""
         raise NotImplementedError
+
+    @virtual
+    def update_tilt(self) -> None:
+        """Before an iteration's excursions. It may depend only on what those leave as it is."""
 
     @jit
     def keep_exact_density(self) -> None:
@@ -61,11 +75,15 @@ class SequenceTerm(Component):
             self.rates[index] = self.proposed_rates[index]
 
     @jit
-    def _offset(self, branch: int, coordinate: int) -> float:
+    def _unrooted_length(self, branch: int, coordinate: int) -> float:
         lengths = self.lengths.values
-        length = lengths[branch]
         if coordinate == 0:
-            length = lengths[self.root_left] + lengths[self.root_right]
+            return float(lengths[self.root_left] + lengths[self.root_right])
+        return float(lengths[branch])
+
+    @jit
+    def _offset(self, branch: int, coordinate: int) -> float:
+        length = self._unrooted_length(branch, coordinate)
         return math.sqrt(length) - self.surrogate.centre[coordinate]
 
     @jit
@@ -81,15 +99,15 @@ class SequenceTerm(Component):
         surrogate = self.surrogate
         self.update_offsets()
         for start in range(0, surrogate.padded_size, WIDTH):
-            store(self.slopes, start, load(surrogate.linear, start))
+            store(self.slopes, start, load(surrogate.linear, start) + load(self.tilt, start))
         for coordinate in range(surrogate.size):
             shift_slopes(surrogate, self.slopes, coordinate, self.offsets[coordinate])
         result = 0.0
         for coordinate in range(surrogate.size):
             offset = self.offsets[coordinate]
             self.skews[coordinate] = skew_term(surrogate, coordinate, offset)
-            result += 0.5 * offset * (surrogate.linear[coordinate] + self.slopes[coordinate])
-            result += self.skews[coordinate]
+            linear = surrogate.linear[coordinate] + self.tilt[coordinate]
+            result += 0.5 * offset * (linear + self.slopes[coordinate]) + self.skews[coordinate]
         pairs, offsets = surrogate.pairs, self.offsets
         for own in range(surrogate.size if pairs.count else 0):
             result += 0.5 * pair_terms(pairs, surrogate.centre, offsets, own, offsets[own])
@@ -103,7 +121,7 @@ class SequenceTerm(Component):
         for index in range(self.changed_count):
             own = self.changed[index]
             old = self.old_offsets[index] = offsets[own]
-            new = offsets[own] = old + self.changes[index]
+            new = offsets[own] = old + self.changes[own]
             result += pair_terms(pairs, centre, offsets, own, new)
             result -= pair_terms(pairs, centre, offsets, own, old)
         for index in range(self.changed_count):
@@ -111,54 +129,87 @@ class SequenceTerm(Component):
         return result
 
     @jit
-    def surrogate_change(self) -> float:
-        """In log S, from the proposed lengths."""
+    def _change_in_few(self) -> float:
         surrogate, changed, changes = self.surrogate, self.changed, self.changes
         result, count, root_done = 0.0, 0, False
         for index in range(self.lengths.proposed_count):
             branch = self.lengths.proposed[index]
-            coordinate = surrogate.coordinate[branch]
-            if coordinate == 0:
+            own = surrogate.coordinate[branch]
+            if own == 0:
                 if root_done:
                     continue
                 root_done = True
-            offset = self._offset(branch, coordinate)
-            changed[count] = coordinate
-            changes[count] = offset - self.offsets[coordinate]
-            skew = self.new_skews[count] = skew_term(surrogate, coordinate, offset)
-            result += skew - self.skews[coordinate]
+            offset, first = self._offset(branch, own), surrogate.block_start[own]
+            change = changes[own] = offset - self.offsets[own]
+            skew = self.new_skews[own] = skew_term(surrogate, own, offset)
+            row = own * surrogate.block_width - first
+            pull = 0.5 * surrogate.curvature[row + own] * change
+            for earlier in range(count):
+                other = changed[earlier]
+                if surrogate.block_start[other] == first:
+                    pull += surrogate.curvature[row + other] * changes[other]
+            result += change * (self.slopes[own] - pull) + (skew - self.skews[own])
+            changed[count] = own
             count += 1
         self.changed_count = count
-        if surrogate.pairs.count:
+        return result
+
+    @jit
+    def _scatter_lengths(self) -> tuple[int, int]:
+        """Fill in `changed` and `new_lengths`, and return the least and greatest coordinate."""
+        lengths, coordinates, changed = self.lengths, self.surrogate.coordinate, self.changed
+        new_lengths, count, least, greatest = self.new_lengths, 0, self.surrogate.size, 0
+        for index in range(lengths.proposed_count):
+            branch = lengths.proposed[index]
+            own = changed[count] = int(coordinates[branch])
+            count += int(new_lengths[own] == UNCHANGED)  # the root's two branches count once
+            new_lengths[own] = self._unrooted_length(branch, own)
+            least, greatest = min(least, own), max(greatest, own)
+        self.changed_count = count
+        return least, greatest
+
+    @jit
+    def _change_in_many(self) -> float:
+        """Nodes that move together have neighbouring coordinates, which few vectors hold."""
+        surrogate, changes, vectors = self.surrogate, self.changes, self.changed_vectors
+        least, greatest = self._scatter_lengths()
+        result, count = fill(0.0), 0
+        for start in range(least - least % WIDTH, greatest + 1, WIDTH):
+            lengths = load(self.new_lengths, start)
+            if every(lengths == UNCHANGED):
+                continue
+            store(self.new_lengths, start, fill(UNCHANGED))
+            old = load(self.offsets, start)
+            new = square_root(where(lengths > 0.0, lengths, 0.0)) - load(surrogate.centre, start)
+            new = where(lengths == UNCHANGED, old, new)
+            skews = skew_terms(surrogate, start, new)
+            store(changes, start, new - old)
+            store(self.new_skews, start, skews)
+            pull, earlier = 0.5 * curvature_times(surrogate, changes, start, start), count - 1
+            while earlier >= 0 and vectors[earlier] >= surrogate.block_start[start]:
+                pull += curvature_times(surrogate, changes, vectors[earlier], start)
+                earlier -= 1
+            result += (new - old) * (load(self.slopes, start) - pull)
+            result += skews - load(self.skews, start)
+            vectors[count] = start
+            count += 1
+        return total(result)
+
+    @jit
+    def surrogate_change(self) -> float:
+        """In log S, from the proposed lengths."""
+        are_few = self.lengths.proposed_count <= _FEW
+        result = self._change_in_few() if are_few else self._change_in_many()
+        if self.surrogate.pairs.count:
             result += self._change_in_pairs()
-        if count > _FEW:
-            for start in range(0, surrogate.padded_size, WIDTH):
-                store(self.new_slopes, start, load(self.slopes, start))
-            for i in range(count):
-                shift_slopes(surrogate, self.new_slopes, changed[i], changes[i])
-            for i in range(count):
-                result += 0.5 * changes[i] * (self.slopes[changed[i]] + self.new_slopes[changed[i]])
-            self.proposed_gain = result
-            return result
-        for i in range(count):
-            first = surrogate.block_start[changed[i]]
-            row, pull = changed[i] * surrogate.block_width - first, 0.0
-            for j in range(count):
-                if surrogate.block_start[changed[j]] == first:
-                    pull += surrogate.curvature[row + changed[j]] * changes[j]
-            result += changes[i] * (self.slopes[changed[i]] - 0.5 * pull)
         self.proposed_gain = result
         return result
 
     @jit
     def keep_surrogate_change(self) -> None:
         self.surrogate_gain += self.proposed_gain
-        for i in range(self.changed_count):
-            coordinate = self.changed[i]
-            self.offsets[coordinate] += self.changes[i]
-            self.skews[coordinate] = self.new_skews[i]
-            if self.changed_count <= _FEW:
-                shift_slopes(self.surrogate, self.slopes, coordinate, self.changes[i])
-        if self.changed_count > _FEW:
-            for start in range(0, self.surrogate.padded_size, WIDTH):
-                store(self.slopes, start, load(self.new_slopes, start))
+        for index in range(self.changed_count):
+            own = self.changed[index]
+            self.offsets[own] += self.changes[own]
+            self.skews[own] = self.new_skews[own]
+            shift_slopes(self.surrogate, self.slopes, own, self.changes[own])

@@ -14,7 +14,7 @@ from fbdinfer._jit import jit, virtual
 from fbdinfer._jit.struct import Derived, Floats, State, view
 from fbdinfer.model.clock_priors import HEIGHT_RATE
 from fbdinfer.model.component import ONCE_PER_SWEEP, AgeDependent, Decide, Effect, Proposal, move
-from fbdinfer.model.random import Random, symmetric_step
+from fbdinfer.model.random import Random, guided_step
 from fbdinfer.model.tree import BranchLengths, DatedTree
 
 
@@ -140,7 +140,7 @@ def scale_clock_rate(clock: Clock, target: int, step: float) -> bool:
     """Shift the log of the clock rate, which scales every branch length. Hastings ratio: 1."""
     root_age = clock.tree.ages[0]
     old, before = clock.rate, clock.log_rate_density(root_age)
-    clock.rate *= math.exp(step * symmetric_step(clock.random))
+    clock.rate *= math.exp(guided_step(clock.random, step))
     clock.propose_all_lengths()
     if clock.decide(clock.log_rate_density(root_age) - before, 1.0):
         return True

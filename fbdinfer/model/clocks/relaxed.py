@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.snapshot import Snapshot, snapshot_of
 from fbdinfer._jit.struct import Floats, State, changing_leaves, view
 from fbdinfer.model.clock_priors import SPREAD_RATE
 from fbdinfer.model.clocks.clock import Clock
 from fbdinfer.model.component import ONCE_PER_SWEEP, Effect, Proposal, move
-from fbdinfer.model.random import accepts, symmetric_step
+from fbdinfer.model.decay import exp_lanes
+from fbdinfer.model.random import accepts, guided_step
 from fbdinfer.model.tree import DatedTree
 
 
@@ -83,6 +85,17 @@ class RelaxedClock(Clock):
         self.multipliers[branch] = math.exp(log_multiplier)
 
     @jit
+    def scale_log_multipliers(self, factor: float) -> None:
+        start, logs = 1, self.log_multipliers
+        while start + WIDTH <= self.tree.node_count:
+            scaled = factor * load(logs, start)
+            store(logs, start, scaled)
+            store(self.multipliers, start, exp_lanes(scaled))
+            start += WIDTH
+        for branch in range(start, self.tree.node_count):
+            self.set_multiplier(branch, factor * logs[branch])
+
+    @jit
     def derive(self) -> None:
         for branch in range(self.tree.node_count):
             self.set_multiplier(branch, self.log_multipliers[branch])
@@ -144,7 +157,7 @@ def shift_multiplier(clock: RelaxedClock, branch: int, step: float) -> bool:
     old, old_multiplier = clock.log_multipliers[branch], clock.multipliers[branch]
     before = clock.log_density_near_branch(branch)
     precision = 1.0 / (clock.spread * clock.spread) + clock.rough_lengths[branch] * clock.sites
-    clock.set_multiplier(branch, old + step * symmetric_step(clock.random) / math.sqrt(precision))
+    clock.set_multiplier(branch, old + guided_step(clock.random, step) / math.sqrt(precision))
     clock.propose_length(branch)
     if clock.decide(clock.log_density_near_branch(branch) - before, 1.0):
         return True
@@ -157,7 +170,7 @@ def scale_clock_rate_at_fixed_lengths(clock: RelaxedClock, target: int, step: fl
     """Scale the clock rate one way and all multipliers the other. Hastings ratio: 1."""
     before = clock.log_density()
     clock.old_state.take()
-    shift = step * clock.spread * symmetric_step(clock.random)
+    shift = guided_step(clock.random, step * clock.spread)
     factor = math.exp(shift)
     clock.rate /= factor
     for branch in range(1, clock.tree.node_count):
@@ -176,7 +189,7 @@ def scale_spread(clock: RelaxedClock, target: int, step: float) -> bool:
     This mixes well when the sequences fix the multipliers.
     """
     old, before = clock.spread, clock.log_multipliers_density()
-    clock.spread *= math.exp(step * symmetric_step(clock.random))
+    clock.spread *= math.exp(guided_step(clock.random, step))
     if accepts(clock.random, clock.log_multipliers_density() - before):
         return True
     clock.spread = old
@@ -191,11 +204,10 @@ def scale_spread_with_multipliers(clock: RelaxedClock, target: int, step: float)
     """
     before = clock.log_multipliers_density()
     clock.old_state.take()
-    log_factor = step * symmetric_step(clock.random)
+    log_factor = guided_step(clock.random, step)
     factor = math.exp(log_factor)
     clock.spread *= factor
-    for branch in range(1, clock.tree.node_count):
-        clock.set_multiplier(branch, factor * clock.log_multipliers[branch])
+    clock.scale_log_multipliers(factor)
     jacobian = (clock.tree.node_count - 1) * log_factor
     clock.propose_all_lengths()
     if clock.decide(clock.log_multipliers_density() - before + jacobian, 1.0):
@@ -213,7 +225,7 @@ def slide_root(clock: RelaxedClock, target: int, step: float) -> bool:
     left, right, lengths = clock.tree.left[0], clock.tree.right[0], clock.lengths.values
     old_left, old_right = clock.log_multipliers[left], clock.log_multipliers[right]
     before = clock.log_density_near_branch(left) + clock.log_density_near_branch(right)
-    shift = step * clock.spread * symmetric_step(clock.random)
+    shift = guided_step(clock.random, step * clock.spread)
     grown, other = lengths[left] * math.exp(shift), lengths[right]
     shrink = (lengths[left] + other) / (grown + other)
     clock.set_multiplier(left, old_left + shift + math.log(shrink))

@@ -22,7 +22,7 @@ from fbdinfer.model.process.fossils import Fossils
 from fbdinfer.model.process.moves.ratios import shift_logit
 from fbdinfer.model.process.piecewise_rates import PiecewiseRates
 from fbdinfer.model.process.shifting_rates import ShiftingRates, walk_fields
-from fbdinfer.model.random import accepts, symmetric_step
+from fbdinfer.model.random import accepts, guided_step
 from fbdinfer.model.tree import DatedTree
 
 
@@ -106,7 +106,7 @@ def _decide_on_rates(process: DiversifiedProcess, before: float, jacobian: float
 def scale_cut(process: DiversifiedProcess, target: int, step: float) -> bool:
     """Multiply the cut's age by a factor, which is the Hastings ratio."""
     rates, before = process.rates, process.recall_density()
-    old, factor = rates.cut, math.exp(step * symmetric_step(process.random))
+    old, factor = rates.cut, math.exp(guided_step(process.random, step))
     rates.cut *= factor
     if _decide_on_rates(process, before, factor):
         return True
@@ -126,7 +126,7 @@ def shift_turnover_at_fixed_clade_size(
     """
     rates, before = process.rates, process.recall_density()
     d, r, s = rates.diversification, rates.turnover, rates.sampling
-    turnover, jacobian = shift_logit(r, step * symmetric_step(process.random))
+    turnover, jacobian = shift_logit(r, guided_step(process.random, step))
     change = (1.0 - turnover) / (1.0 - r)
     growth = math.log1p(math.expm1(d * rates.cut) * change)
     jacobian *= change * math.exp(d * rates.cut - growth)

@@ -14,7 +14,7 @@ from fbdinfer._dataset import Fossil, Tree
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, padded
 from fbdinfer._jit.struct import Derived, Floats, Ints, State, Struct
-from fbdinfer.model.node_groups import Lists
+from fbdinfer.model.node_groups import Lists, NodeGroups
 from fbdinfer.model.process.regions import order_fossils
 from fbdinfer.model.tree import DatedTree, parents_with_origin
 from fbdinfer.model.tree_priors import TreePrior
@@ -88,7 +88,7 @@ def build_fossils(
 def fossil_fields(
     topology: Tree, tree: DatedTree, table: tuple[Fossil, ...], prior: TreePrior
 ) -> dict[str, Any]:
-    known, count = _known_fields(topology, table, prior.as_typeset), len(table)
+    known, count = _known_fields(topology, table, prior.as_typeset, tree.groups), len(table)
     return dict(
         tree=tree,
         has_ancestors=not prior.sampling_kills,
@@ -97,7 +97,6 @@ def fossil_fields(
         count=count,
         summed_count=count,
         **known,
-        vectors_near_groups=_vectors_near_groups(known, tree),
         ages=padded(known["min_ages"]),
         attachment_ages=padded(known["min_ages"]),
         kinds=padded(np.full(count, ANCESTOR), ANCESTOR),
@@ -109,11 +108,11 @@ def fossil_fields(
     )
 
 
-def _vectors_near_groups(known: dict[str, Any], tree: DatedTree) -> Lists:
-    count, groups = len(known["rows"]), tree.groups.nodes
-    top, start, stop, left, right = (known[name][:count].astype(int) for name in _REGION_FIELDS)
+def _vectors_near_groups(regions: Ints, node_count: int, groups: Lists) -> Lists:
+    """`regions` has a row for each fossil, with the `_REGION_FIELDS`."""
+    count, (top, start, stop, left, right) = len(regions), regions.T
     vectors = np.arange(count) // WIDTH
-    bounds = np.zeros((tree.node_count + 1, -(-count // WIDTH)), dtype=np.int32)
+    bounds = np.zeros((node_count + 1, -(-count // WIDTH)), dtype=np.int32)
     np.add.at(bounds, (start, vectors), 1)
     np.add.at(bounds, (stop, vectors), -1)
     is_near = bounds.cumsum(axis=0) > 0
@@ -124,10 +123,12 @@ def _vectors_near_groups(known: dict[str, Any], tree: DatedTree) -> Lists:
 
 
 @functools.lru_cache(maxsize=1)  # the chains of a run share these
-def _known_fields(tree: Tree, table: tuple[Fossil, ...], sees_later: bool) -> dict[str, Any]:
+def _known_fields(
+    tree: Tree, table: tuple[Fossil, ...], sees_later: bool, groups: NodeGroups
+) -> dict[str, Any]:
     slots, parents = order_fossils(tree, table), parents_with_origin(tree)
     tip_counts, any_tip = np.diff(tree.tip_ranges)[:, 0], tree.internal_count
-    shapes = np.zeros((len(slots), 5))
+    shapes = np.zeros((len(slots), 5), dtype=np.int32)
     for index, slot in enumerate(slots):
         kind, node = slot.region
         if kind == "stem":
@@ -158,4 +159,5 @@ def _known_fields(tree: Tree, table: tuple[Fossil, ...], sees_later: bool) -> di
         "seen_by_start": seen_by_start,
         "seen_by_stop": seen_by_stop,
         "predecessor_stop": predecessor_stop,
+        "vectors_near_groups": _vectors_near_groups(shapes, len(tree.parents), groups.nodes),
     }

@@ -19,7 +19,7 @@ from fbdinfer.model.process.component import ProcessComponent
 from fbdinfer.model.process.fossils import Fossils
 from fbdinfer.model.process.moves.ratios import shift_logit
 from fbdinfer.model.process.piecewise_rates import PiecewiseRates
-from fbdinfer.model.random import accepts, index_below, symmetric_step, uniform
+from fbdinfer.model.random import accepts, guided_step, index_below, symmetric_step, uniform
 from fbdinfer.model.rate_models import RATES, mean_step_sizes
 from fbdinfer.model.tree import DatedTree
 
@@ -198,7 +198,7 @@ def scale_step_size(process: ShiftingRateProcess, rate: int, step: float) -> boo
     """Multiply σ by c, and hold the rates. Hastings ratio: c."""
     rates, density = process.rates, process.recall_density()
     old, before = rates.step_sizes[rate], rates.log_walk_density(rate)
-    log_factor = step * symmetric_step(process.random)
+    log_factor = guided_step(process.random, step)
     rates.step_sizes[rate] *= math.exp(log_factor)
     change = rates.log_walk_density(rate) - before
     accepted = accepts(process.random, change + log_factor)
@@ -212,7 +212,7 @@ def scale_step_size(process: ShiftingRateProcess, rate: int, step: float) -> boo
 def scale_whole_walk(process: ShiftingRateProcess, rate: int, step: float) -> bool:
     """Multiply σ and its k steps by c, which frees a σ near 0. Hastings ratio: c^(k + 1)."""
     rates, before = process.rates, process.recall_density()
-    old, log_factor = rates.step_sizes[rate], step * symmetric_step(process.random)
+    old, log_factor = rates.step_sizes[rate], guided_step(process.random, step)
     factor = math.exp(log_factor)
     rates.remember_multipliers()
     rates.step_sizes[rate] *= factor

@@ -5,6 +5,7 @@ has about 16 for DNA, however long the alignment is.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdinfer._dataset import Partition, Tree
 from fbdinfer._jit.struct import Floats, Ints, Struct
@@ -58,15 +59,26 @@ def compress(tree: Tree, partition: Partition) -> Patterns:
     )
 
 
-def sites_across_branches(tree: Tree, partition: Partition) -> Floats:
-    """For each branch, the number of sites that have data on both of its sides."""
+def _tips_with_data(tree: Tree, partition: Partition) -> tuple[NDArray[np.int16], Floats]:
+    """For the patterns with gaps: how many tips have data, as [node, pattern], and the weights."""
     unknown = (1 << (4 if partition.alphabet == "DNA" else 20)) - 1
     has_data = partition.patterns != unknown
     gapped = ~has_data.all(axis=0)
     before = np.pad(has_data[:, gapped].cumsum(axis=0, dtype=np.int16), ((1, 0), (0, 0)))
-    below = before[tree.tip_ranges[:, 1]] - before[tree.tip_ranges[:, 0]]
-    lacking = (below == 0) | (below == before[-1])
-    return partition.weights.sum() - np.einsum("bp,p->b", lacking, partition.weights[gapped])
+    return before[tree.tip_ranges[:, 1]] - before[tree.tip_ranges[:, 0]], partition.weights[gapped]
+
+
+def sites_below_nodes(tree: Tree, partition: Partition) -> Floats:
+    """For each node, the number of sites at which some tip below it has data."""
+    below, weights = _tips_with_data(tree, partition)
+    return partition.weights.sum() - np.einsum("np,p->n", below == 0, weights)
+
+
+def sites_across_branches(tree: Tree, partition: Partition) -> Floats:
+    """For each branch, the number of sites that have data on both of its sides."""
+    below, weights = _tips_with_data(tree, partition)
+    lacking = (below == 0) | (below == below[0])
+    return partition.weights.sum() - np.einsum("bp,p->b", lacking, weights)
 
 
 def allowed_states(codes: Ints, state_count: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from fbdinfer.report.cautions import Run
 
 MISFIT = 0.05  # a posterior predictive probability
+# So few draws settle most cases. At MISFIT they give so high a probability once in 7,000 runs.
+_FEW_DRAWS, _CLEAR_FIT = 100, 0.15
 _MOST_FOSSILS_NAMED = 20
 
 
@@ -22,7 +25,10 @@ def fossils_unlike_constant_rates(run: Run) -> str | None:
     ages = [fossil.max_age for fossil in run.dataset.fossils if fossil.max_age > 0]
     if run.settings.shifts or len(ages) < FEW_FOSSILS or fossils_below_the_cut(run):
         return None
-    prediction = predict_fossils(run.dataset, run.settings, run.samples, max(ages))
+    predict = partial(predict_fossils, run.dataset, run.settings, run.samples, max(ages))
+    if misfit_probability(predict(draws=_FEW_DRAWS)) >= _CLEAR_FIT:
+        return None
+    prediction = predict()
     probability = misfit_probability(prediction)
     if probability >= MISFIT:
         return None

@@ -6,6 +6,7 @@ clade can leave many fossils at once, so Poisson counts would find misfit where 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,10 +32,10 @@ class Prediction:
     simulated: Floats
 
 
-def some_draws(values: NDArray[np.floating]) -> Floats:
+def _some_draws(values: NDArray[np.floating], count: int) -> Floats:
     """The same evenly spaced draws of any array [chain, draw, ...], as [draw, ...]."""
     chains, draws = values.shape[:2]
-    chosen = np.linspace(0, chains * draws - 1, min(_DRAWS, chains * draws)).astype(int)
+    chosen = np.linspace(0, chains * draws - 1, min(count, chains * draws)).astype(int)
     return values[np.divmod(chosen, draws)].astype(np.float64)
 
 
@@ -46,8 +47,9 @@ def _counts_by_step(ages: Floats, edges: Floats) -> Floats:
     return counts.reshape(len(ages), -1).astype(np.float64)
 
 
-def lineages_at(ages: Floats, dataset: Dataset, samples: Samples) -> Floats:
+def lineages_at(ages: Floats, dataset: Dataset, samples: Samples, draws: int = _DRAWS) -> Floats:
     """The lineages that have sampled living descendants, at each of these rising ages, per draw."""
+    some_draws = partial(_some_draws, count=draws)
     nodes = some_draws(samples.ages)
     unsequenced = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age == 0]
     first = some_draws(samples.oldest_ages)
@@ -56,8 +58,8 @@ def lineages_at(ages: Floats, dataset: Dataset, samples: Samples) -> Floats:
     return births.shape[1] - younger
 
 
-def _grid(even_until: float, settings: Settings, samples: Samples) -> Floats:
-    oldest = some_draws(samples.oldest_ages).max()
+def _grid(even_until: float, settings: Settings, samples: Samples, draws: int) -> Floats:
+    oldest = _some_draws(samples.oldest_ages, draws).max()
     even = np.linspace(0, even_until, EVEN_STEPS + 1)
     older = np.geomspace(even_until, 1.001 * max(oldest, even_until), _OLDER_STEPS + 1)
     edges = np.unique(np.concatenate([even, older[1:], settings.shifts]))
@@ -74,14 +76,15 @@ def _offspring(births: Floats, deaths: Floats, time: Floats) -> tuple[Floats, Fl
 
 
 def predict_fossils(
-    dataset: Dataset, settings: Settings, samples: Samples, even_until: float
+    dataset: Dataset, settings: Settings, samples: Samples, even_until: float, draws: int = _DRAWS
 ) -> Prediction:
     """The grid has `EVEN_STEPS` equal steps up to `even_until`, which the shifts may divide."""
-    edges = _grid(even_until, settings, samples)
+    some_draws = partial(_some_draws, count=draws)
+    edges = _grid(even_until, settings, samples, draws)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     intervals = np.searchsorted(settings.shifts, middles)
     births, deaths, recovery = (
-        some_draws(draws)[:, intervals] for draws in rates_by_interval(settings, samples).values()
+        some_draws(rate)[:, intervals] for rate in rates_by_interval(settings, samples).values()
     )
     unseen = np.full((len(births), len(edges)), 1 - settings.rho)  # p̂0 at each edge
     if "cut" in samples.parameters:
@@ -95,7 +98,8 @@ def predict_fossils(
         unseen[:, step + 1] = a + (1 - a) * (1 - b) * p / (1 - b * p)
     unseen = np.maximum(unseen, 1e-300)
 
-    rng, lineages = np.random.default_rng(settings.seed), lineages_at(middles, dataset, samples)
+    rng = np.random.default_rng(settings.seed)
+    lineages = lineages_at(middles, dataset, samples, draws)
     mean, drawn = np.zeros((2, *unseen.shape))  # side lineages at each edge
     lasting = np.clip(1 - alpha / unseen[:, 1:], 0, 1)
     odds = beta * unseen[:, :-1] / (1 - beta * unseen[:, :-1])

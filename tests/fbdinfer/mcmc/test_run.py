@@ -25,8 +25,9 @@ def assert_same(one, other):
 
 def test_converged_means_what_it_says(unbroken):
     assert unbroken.converged
-    assert diagnostics.bulk_ess(unbroken.ages).min() >= SETTINGS.ess
-    assert diagnostics.rhat(unbroken.ages).max() <= 1.01
+    ess, rhat = diagnostics.ess_and_rhat(unbroken.ages)
+    assert ess.min() >= SETTINGS.ess
+    assert rhat.max() <= 1.01
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_the_limit_on_rhat_rises_only_for_a_low_ess_or_a_large_tree(ess, nodes, 
 def test_a_run_records_the_limit_that_it_went_by():
     samples = sample(DATASET, replace(SETTINGS, ess=200))
     assert samples.converged
-    assert diagnostics.rhat(samples.ages).max() <= samples.rhat_limit == 1.02
+    assert diagnostics.ess_and_rhat(samples.ages)[1].max() <= samples.rhat_limit == 1.02
 
 
 def test_neither_threads_nor_an_earlier_fit_change_the_draws(unbroken):
@@ -93,6 +94,7 @@ def test_limits_stop_a_run_and_mark_it():
 def test_a_run_that_meets_the_rule_when_it_is_stopped_has_converged(monkeypatch):
     monkeypatch.setattr(stages, "first_goal", lambda settings: 10**6)  # so that it never looks
     monkeypatch.setattr(run, "_ESTIMATE_SECONDS", 0.0)
+    monkeypatch.setattr(run, "_SLICE_SECONDS", 0.001)  # so that the first estimate comes early
 
     def stop_at(ess):
         def on_progress(progress):

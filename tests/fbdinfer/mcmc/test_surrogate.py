@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,8 +20,12 @@ from tests.fbdinfer.datasets import alignment_of, evolved, ladder, small_dataset
 def warmed_up(tree, partition, clock):
     dataset = Dataset(tree, (partition,), small_dataset().fossils)
     own = sequences.Sequences(alignment_of(tree, partition))
+    return tuned(dataset, Settings(clock=clock, chains=2), own)
+
+
+def tuned(dataset, settings, own):
     own.fit_at_mode()
-    chains = ChainSet(ModelBuilder(dataset, Settings(clock=clock, chains=2)), {"": own})
+    chains = ChainSet(ModelBuilder(dataset, settings), {"": own})
     while chains.stage != SAMPLE:
         chains.current.advance(chains.current.position.goal)
         chains.decide()
@@ -48,11 +54,11 @@ def test_a_surrogate_in_blocks_is_updated_as_it_would_be_computed(monkeypatch):
     chain = warmed_up(tree, evolved(tree, 500, 0.03), "lognormal").chains[0]
     term = chain.terms[""]
     assert list(np.unique(term.surrogate.block_start)) == [0, 16, 32]
-    term.surrogate_density()
+    term.surrogate_gain = term.surrogate_density()
     before = term.offsets.copy()
     walk(chain.compiled, chain.compiled.schedule.changing_lengths, 5000, BY_SURROGATE)
     updated = np.concatenate([term.offsets, term.slopes, term.skews])
-    term.surrogate_density()
+    assert term.surrogate_gain == pytest.approx(term.surrogate_density())
     assert np.all((term.offsets != before)[: term.surrogate.size])
     assert updated == pytest.approx(np.concatenate([term.offsets, term.slopes, term.skews]))
 
@@ -65,7 +71,7 @@ def test_a_tilt_finds_a_slope_that_was_added(monkeypatch, largest_dense):
     fitted = fitting.fit_surrogate(exact, *exact.mode())
     spoiled = clone(fitted)
     spoiled.linear[: fitted.size] += 50.0
-    at_centre = fitted.centre[None], fitted.substitution_mean[None]
+    at_centre = fitted.centre[None, : fitted.size], fitted.substitution_mean[None]
     tilted = refinement.tilt_surrogate(exact, spoiled, *at_centre)
     assert tilted.linear == pytest.approx(fitted.linear, abs=0.5)
     assert spoiled.linear[0] == fitted.linear[0] + 50.0
@@ -86,7 +92,8 @@ def test_the_corrections_use_the_gradient_of_the_compiled_surrogate(monkeypatch,
         term.lengths.values[1:43] = exact.lengths(sqrt_lengths)[1:]
         return term.surrogate_density()
 
-    sqrt_lengths = surrogate.centre * np.random.default_rng(1).uniform(0.5, 2.0, surrogate.size)
+    centre = surrogate.centre[: surrogate.size]
+    sqrt_lengths = centre * np.random.default_rng(1).uniform(0.5, 2.0, surrogate.size)
     shifts = 1e-6 * np.eye(surrogate.size)
     expected = [
         (density(sqrt_lengths + shift) - density(sqrt_lengths - shift)) / 2e-6 for shift in shifts
@@ -103,6 +110,9 @@ def test_pairs_follow_the_ridge_of_two_tips_that_share_no_site(monkeypatch):
     left, right = tree.children[-1] - tree.internal_count
     partition.patterns[left, ::2] = partition.patterns[right, 1::2] = 15
     monkeypatch.setattr(stages, "_MOST_REFINEMENTS", 0)
+    # So that the two fits differ in their pairs alone.
+    monkeypatch.setattr(refinement, "_WIDENING", 1.0)
+    monkeypatch.setattr(refinement, "_fit_along_principal_axes", lambda *given: None)
     chains = warmed_up(tree, partition, "lognormal")
     own = chains.sequences[""]
     chains.current.advance(500)
@@ -119,6 +129,43 @@ def test_pairs_follow_the_ridge_of_two_tips_that_share_no_site(monkeypatch):
         return np.median(np.abs(exact - refinement.surrogate_slopes(refined, at))[:, ridge])
 
     assert error(with_pairs=True) < 0.5 * error(with_pairs=False)
+
+
+def test_a_quadratic_in_the_directions_that_the_draws_take_is_found():
+    tree, rng = ladder(12), np.random.default_rng(1)
+    surrogate = fitting.rough_surrogate(
+        ExactLikelihood(alignment_of(tree, evolved(tree, 200, 0.1)))
+    )
+    size, axes = surrogate.size, rng.normal(size=(5, surrogate.size))
+    offsets = 0.003 * (1 + rng.normal(size=(40, len(axes)))) @ axes
+    at, half = surrogate.centre[:size] + offsets, rng.normal(size=(size, size))
+    errors = rng.normal(size=size) + offsets @ (half + half.T)
+    wanted = refinement.surrogate_slopes(surrogate, at) + errors
+    refinement._fit_along_principal_axes(surrogate, offsets, errors)
+    assert refinement.surrogate_slopes(surrogate, at) @ axes.T == pytest.approx(wanted @ axes.T)
+
+
+def many_small_partitions():
+    tree = ladder(8)
+    whole = evolved(tree, 600, 0.1)
+    sites = np.repeat(whole.patterns, whole.weights.astype(int), axis=1)
+    parts = np.hsplit(np.random.default_rng(1).permutation(sites, axis=1), 60)
+    own = (
+        replace(whole, name=f"p{k}", patterns=p, weights=np.ones(10)) for k, p in enumerate(parts)
+    )
+    return Dataset(tree, tuple(own), small_dataset().fossils)
+
+
+def test_excursions_are_accepted_among_many_small_partitions():
+    dataset, settings = many_small_partitions(), Settings(chains=2, seed=1)
+    (own,) = sequences.sequences_by_clock(dataset, settings).values()
+    chains = tuned(dataset, settings, own)
+    chains.current.advance(100)
+    assert chains._accepted_share() > 0.6
+    term, size = chains.chains[0].terms[""], own.exact.size
+    term.update_tilt()
+    slopes = own.exact.slopes(own.surrogate.centre[:size], term.substitution)
+    assert term.tilt[:size] == pytest.approx(slopes)
 
 
 def test_a_stop_while_a_large_tree_is_refined_leaves_the_tuning_as_it_was(monkeypatch):

@@ -171,7 +171,7 @@ def disagreement(draws, text):
     prior, scores = StatedPrior("", read_prior(text), cut_off=900.5), []
     for p in (0.01, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.99):
         below = (draws < prior.quantile(p)).astype(float)
-        ess = quick_ess(below[None, :, None])[0] if np.ptp(below) else len(below)
+        ess = quick_ess(1.0 + below[None, :, None])[0] if np.ptp(below) else len(below)
         scores.append(abs(below.mean() - p) / np.sqrt(p * (1 - p) / ess))
     return max(scores)
 

@@ -6,7 +6,7 @@ from scipy import special
 from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import Floats, Struct
 from fbdinfer.mcmc.surrogate.exact_likelihood import ExactLikelihood
-from fbdinfer.model.decay import decay, decay_lanes
+from fbdinfer.model.decay import decay, decay_lanes, exp_lanes
 from fbdinfer.model.sequences.site_rates import set_site_rates
 from tests.fbdinfer.datasets import alignment_of, evolved, ladder
 
@@ -23,6 +23,19 @@ def decay_all(values, size):
         kept, lost = decay_lanes(load(values.given, start))
         store(values.kept, start, kept)
         store(values.lost, start, lost)
+
+
+@numba.njit
+def exp_all(values, size):
+    for start in range(0, size, WIDTH):
+        store(values.kept, start, exp_lanes(load(values.given, start)))
+
+
+def test_exp_is_precise_for_either_sign():
+    x = np.linspace(-690, 690, 100 * WIDTH)
+    values = Values(given=x, kept=np.zeros_like(x), lost=np.zeros(0))
+    exp_all(values, len(x))
+    np.testing.assert_allclose(values.kept, np.exp(x), rtol=1e-15)
 
 
 def test_decay_keeps_its_precision_from_tiny_to_huge_arguments():

@@ -12,7 +12,7 @@ from fbdinfer.model.component import Effect, Proposal, move
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import TIP
 from fbdinfer.model.process.moves.node_ages import is_ordered
-from fbdinfer.model.random import accepts, symmetric_step
+from fbdinfer.model.random import accepts, guided_step
 
 
 @jit
@@ -52,7 +52,7 @@ def _propose_time_scale(process: Process, fixed: int, step: float) -> float:
     tree, groups = process.tree, process.tree.groups.nodes
     log_ratio = -_log_density(process)
     process.old_state.take()
-    log_factor = step * symmetric_step(process.random)
+    log_factor = guided_step(process.random, step)
     factor = math.exp(log_factor)
     for node in range(tree.node_count + 1):
         tree.old_ages[node] = tree.ages[node]

@@ -7,7 +7,7 @@ from fbdinfer.model.component import Effect, move
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import ANCESTOR, HEIR, NOBODY, TIP, Fossils
 from fbdinfer.model.process.lineages import count_lineages, counted_age, ghost_ratio, move_ghost_end
-from fbdinfer.model.random import Random, accepts, index_below, symmetric_step, uniform
+from fbdinfer.model.random import Random, accepts, guided_step, index_below, symmetric_step, uniform
 
 
 @jit
@@ -173,7 +173,7 @@ def shift_fossil_age(process: Process, fossil: int, step: float) -> bool:
     """Move a fossil within its age range, in the same state. Hastings ratio: 1."""
     fossils = process.fossils
     old, youngest, oldest = fossils.ages[fossil], fossils.min_ages[fossil], fossils.max_ages[fossil]
-    age = old + step * (oldest - youngest) * symmetric_step(process.random)
+    age = old + guided_step(process.random, step * (oldest - youngest))
     if not youngest < age < min(oldest, fossils.oldest_attachment(fossil)):
         return False
     if fossils.kinds[fossil] == ANCESTOR:

@@ -7,7 +7,7 @@ from fbdinfer.model.component import Effect, move
 from fbdinfer.model.process.density import Process
 from fbdinfer.model.process.fossils import TIP, Fossils
 from fbdinfer.model.process.lineages import keep_new_lineages, log_lineages
-from fbdinfer.model.random import accepts, scale_factor, symmetric_step
+from fbdinfer.model.random import accepts, guided_step, scale_factor
 from fbdinfer.model.tree import DatedTree
 
 LEAST_VARIANCE_RATIO = 0.5
@@ -147,7 +147,7 @@ def rescale_time(process: Process, target: int, step: float) -> bool:
     """
     tree, fossils = process.tree, process.fossils
     before, after = process.recall_density(), -math.inf
-    log_factor = step * symmetric_step(process.random)
+    log_factor = guided_step(process.random, step)
     factor = math.exp(log_factor)
     log_ratio = -before - log_lineages(fossils)
     process.old_state.take()

@@ -7,7 +7,7 @@ import numpy as np
 from fbdinfer._jit import jit
 from fbdinfer.model.component import Effect, move
 from fbdinfer.model.process.density import Process
-from fbdinfer.model.random import accepts, symmetric_step
+from fbdinfer.model.random import accepts, guided_step
 
 # In log d, logit r = log μ/d and logit s = log ψ/μ. The data tell most about μ and ψ themselves.
 DIRECTIONS = np.array(
@@ -36,7 +36,7 @@ def shift_ratios(process: Process, direction: int, step: float) -> bool:
     """Step along one of `DIRECTIONS`. Hastings ratio: the change in d·r(1 − r)·s(1 − s)."""
     rates, before = process.rates, process.recall_density()
     old = rates.diversification, rates.turnover, rates.sampling
-    shift = step * symmetric_step(process.random)
+    shift = guided_step(process.random, step)
     factor = math.exp(shift * DIRECTIONS[direction, 0])
     rates.diversification *= factor
     rates.turnover, turnover_jacobian = shift_logit(old[1], shift * DIRECTIONS[direction, 1])
