@@ -37,12 +37,11 @@ class Tree:
     @property
     def tip_ranges(self) -> NDArray[np.int64]:
         """For each node, the start and stop of the slice of `tips` that descends from it."""
-        ranges = np.empty((2 * len(self.tips) - 1, 2), dtype=np.int64)
-        ranges[self.internal_count :] = np.arange(len(self.tips))[:, None] + [0, 1]
-        for node in reversed(range(self.internal_count)):
-            left, right = self.children[node]
-            ranges[node] = ranges[left, 0], ranges[right, 1]
-        return ranges
+        first = list(range(-self.internal_count, len(self.tips)))
+        last = first.copy()
+        for node, (left, right) in reversed(list(enumerate(self.children.tolist()))):
+            first[node], last[node] = first[left], last[right]
+        return np.column_stack([first, np.add(last, 1)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,7 +96,12 @@ def repeat_in_fours(lanes: Lanes, position: int) -> NDArray[np.float64]:
     return np.repeat(lanes[position::4], 4)
 
 
-def swap_in_fours(lanes: Lanes, bits: int) -> NDArray[np.float64]:
+def repeat_four(lanes: Lanes, group: int) -> NDArray[np.float64]:
+    """Fill each group of four lanes with this group, which must be a constant."""
+    return np.tile(lanes[4 * group : 4 * group + 4], WIDTH // 4)
+
+
+def swap_lanes(lanes: Lanes, bits: int) -> NDArray[np.float64]:
     """Each lane takes the value of the one whose number differs in these constant `bits`."""
     return np.asarray(lanes[np.arange(WIDTH) ^ bits])
 
@@ -274,4 +279,5 @@ def _define_shuffle(function: Any, source_lane: Callable[[int, int], int]) -> No
 
 
 _define_shuffle(repeat_in_fours, lambda lane, position: lane - lane % 4 + position)
-_define_shuffle(swap_in_fours, operator.xor)
+_define_shuffle(repeat_four, lambda lane, group: 4 * group + lane % 4)
+_define_shuffle(swap_lanes, operator.xor)

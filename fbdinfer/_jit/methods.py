@@ -17,6 +17,11 @@ from fbdinfer._jit import _OPTIONS, jit
 from fbdinfer._jit.struct import address_of
 
 
+@functools.cache
+def _record_type(*names: str) -> Any:
+    return numba.from_dtype(np.dtype([(name, np.float64) for name in names]))
+
+
 class _Fields:
     """A dataclass's numbers, laid out as a NumPy record."""
 
@@ -24,7 +29,7 @@ class _Fields:
         vars(self).update(values)  # for when compilation is off
         self._words = np.array(list(values.values()), dtype=np.float64)
         self._address = address_of(self._words)
-        self._numba_type_ = numba.from_dtype(np.dtype([(name, np.float64) for name in values]))
+        self._numba_type_ = _record_type(*values)
 
 
 def compiled_method(method: Any) -> Callable[..., Any]:

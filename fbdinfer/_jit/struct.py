@@ -6,6 +6,7 @@ indexed from 0, but have no length and no slices.
 """
 
 import collections.abc
+import ctypes
 import functools
 from collections.abc import Iterator
 from typing import (
@@ -44,7 +45,10 @@ def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
 
 
 def address_of(array: NDArray[Any]) -> int:
-    return int(array.__array_interface__["data"][0])
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times the faster
+    except (TypeError, ValueError):  # it is empty, read-only or has gaps
+        return int(array.__array_interface__["data"][0])
 
 
 def _field_type(hint: Any) -> types.Type:

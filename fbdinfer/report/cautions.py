@@ -200,10 +200,11 @@ def _unmixed_parameters(run: Run) -> str | None:
     if not run.samples.converged:  # the verdict already says not to rely on the run
         return None
     table = run.parameters
-    short = (table["ess"] < min(UNMIXED_ESS, run.settings.ess / 8)) | (table["rhat"] > UNMIXED_RHAT)
-    unmixed = table[short].sort_values("ess", kind="stable")
-    if unmixed.empty:
+    ess, rhat = table["ess"].to_numpy(), table["rhat"].to_numpy()
+    short = (ess < min(UNMIXED_ESS, run.settings.ess / 8)) | (rhat > UNMIXED_RHAT)
+    if not short.any():
         return None
+    unmixed = table[short].sort_values("ess", kind="stable")
     named = ", ".join(
         f"{row.parameter} (ESS {row.ess:.0f}, R-hat {row.rhat:.2f})"
         for row in unmixed.head(MOST_PARAMETERS_NAMED).itertuples()

@@ -130,7 +130,7 @@ def every_operation(outer):
     chosen = (x > 0.5) & (lanes.positions(3) <= 15)
     y = lanes.where(chosen, lanes.repeat_in_fours(x, 2) / x, 2.0 - x) * lanes.fill(3)
     y += lanes.power_of_two(lanes.nearest_integer(x * -20.0))
-    lanes.store(outer.values, 0, y + lanes.swap_in_fours(x, 3))
+    lanes.store(outer.values, 0, y + lanes.swap_lanes(x, 3) * lanes.repeat_four(x, 1))
     return lanes.total(y), lanes.product(x), lanes.count(chosen), lanes.every(x >= 0.0)
 
 

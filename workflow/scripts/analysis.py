@@ -39,13 +39,15 @@ def analyse(tree: LivingTree, files: Mapping[str, str], options: Mapping[str, An
         further: dict[str, Any] = {path.stem: path for path in paths[3:]}
         result = date(paths[0], paths[1], paths[2], clock="strict", threads=1, **further, **options)
     ages = result.ages
-    nodes = [tree.common_ancestor(a, b) for a, b in zip(ages.tip_a, ages.tip_b, strict=True)]
-    ages = ages.set_axis(nodes).loc[list(range(len(tree.ages)))]
+    tips = zip(ages.tip_a.tolist(), ages.tip_b.tolist(), strict=True)
+    row_of = {tree.common_ancestor(a, b): row for row, (a, b) in enumerate(tips)}
+    rows = [row_of[node] for node in range(len(tree.ages))]
+    estimates = {column: ages[column].to_numpy()[rows].tolist() for column in ESTIMATES}
     return {
         "status": "converged" if result.converged else "capped",
         "least_ess": float(ages.ess.min()),
         "greatest_rhat": float(ages.rhat.max()),
         "cpu_seconds": time.process_time() - started,
         "warnings": [warning.replace(folder + os.sep, "") for warning in result.warnings],
-        **{column: ages[column].tolist() for column in ESTIMATES},
+        **estimates,
     }

@@ -131,9 +131,12 @@ class ExactLikelihood:
         return range(self.width + (len(self.is_used) > 1))
 
     def partition_values(self, sqrt_lengths: Floats, table: Floats, slopes: bool = False) -> Floats:
+        self._at.lengths[1:] = self.lengths(sqrt_lengths)[1:]
+        return self._values_at_same_lengths(table, slopes)
+
+    def _values_at_same_lengths(self, table: Floats, slopes: bool = False) -> Floats:
         self.poll(self._activity)
         at = self._at
-        at.lengths[1:] = self.lengths(sqrt_lengths)[1:]
         at.coordinates[:], at.rates[:] = table[:, :-1][self.is_used], np.exp(table[:, -1])
         _evaluate(at, slopes)
         return at.values.copy()
@@ -159,8 +162,10 @@ class ExactLikelihood:
         step, table = 1e-6, self.table_of(substitution)
         here, slopes = self.partition_values(sqrt_lengths, table), np.zeros_like(table)
         for column in self.free_columns:
-            shifted = table + step * (np.arange(self.width + 1) == column)
-            slopes[:, column] = (self.partition_values(sqrt_lengths, shifted) - here) / step
+            shifted = table.copy()
+            shifted[:, column] += step
+            slopes[:, column] = self._values_at_same_lengths(shifted)
+        slopes[:, self.free_columns] = (slopes[:, self.free_columns] - here[:, None]) / step
         # One rate's rise lowers them all, since their mean stays 1.
         of_rates = slopes[:, -1] - slopes[:, -1].sum() * self.rate_shares(table)
         return np.concatenate([slopes[:, :-1][self.is_used], of_rates[:-1]])
@@ -192,8 +197,9 @@ class ExactLikelihood:
         def objective(scaled: Floats) -> tuple[float, Floats]:
             self._activity = f"best values, step {next(steps)}"
             point = np.split(scaled * units, [self.size])
-            slopes = [self.substitution_slopes(*point), self.slopes(*point)]
-            return -self.value(*point), -np.concatenate(slopes[::-1]) * units
+            value = self.value(*point)  # each of these starts from the last one's messages
+            slopes = [self.slopes(*point), self.substitution_slopes(*point)]
+            return -value, -np.concatenate(slopes) * units
 
         bounds = np.vstack(
             [np.tile(_SQRT_LENGTH_BOUNDS, (self.size, 1)), self.alignment.coordinate_bounds()]

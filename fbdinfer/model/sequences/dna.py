@@ -1,9 +1,13 @@
-"""Pruning for DNA. A message is one vector: four rate categories of four bases."""
+"""Pruning for DNA. A message is one vector: four bases in four rate categories.
+
+The likelihood sees only the sum of the root's two lengths. So the side with more entries is given
+none of it, and its messages, which are then plain products, need not be stored.
+"""
 
 import numpy as np
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, Lanes, every, fill, load, padded, store, total
+from fbdinfer._jit.lanes import WIDTH, Lanes, every, fill, load, load_four, padded, store, total
 from fbdinfer._jit.struct import Floats
 from fbdinfer.model.sequences.coordinates import Layout, exchangeability_of_pairs
 from fbdinfer.model.sequences.dna_transitions import (
@@ -23,6 +27,8 @@ from fbdinfer.model.sequences.sites import RESCALE, SMALL
 class DnaLikelihood(PartitionLikelihood):
     spectrum: Spectrum
     tip_vectors: Floats  # for each of the patterns' codes
+    larger_side: int  # this and the next are the root's children
+    smaller_side: int
     rescales: bool = False  # from the first site that needs it on; a small tree has none
 
     @jit
@@ -30,11 +36,18 @@ class DnaLikelihood(PartitionLikelihood):
         decompose(self.spectrum, self.layout, self.coordinates)
 
     @jit
+    def _length(self, node: int) -> float:
+        if node == self.smaller_side:
+            return float(self.lengths[node] + self.lengths[self.larger_side])
+        return 0.0 if node == self.larger_side else float(self.lengths[node])
+
+    @jit
     def prune_node(self, node: int) -> None:
         patterns, messages, rescalings = self.patterns, self.messages, self.rescalings
         left_entry, right_entry = patterns.left_entry, patterns.right_entry
         first, stop = patterns.starts[node], patterns.starts[node + 1]
-        matrix = transition_matrix(self.spectrum, self.lengths[node] * load(self.category_rates, 0))
+        lengths = self._length(node) * load_four(self.category_rates, 0)
+        matrix = transition_matrix(self.spectrum, lengths)
         if node >= patterns.internal_count:
             for entry in range(first, stop):
                 observed = load(self.tip_vectors, WIDTH * left_entry[entry])
@@ -57,30 +70,47 @@ class DnaLikelihood(PartitionLikelihood):
             store(messages, WIDTH * entry, multiply(matrix, partial))
 
     @jit
-    def _join_at_root(self) -> bool:
-        """Whether every site is above SMALL, as then is some part of each of its messages."""
-        patterns, messages, rescalings = self.patterns, self.messages, self.rescalings
+    def _join_three(self) -> bool:
+        """The smaller side with the larger side's children, none of them rescaled.
+
+        Returns whether every site is above SMALL, as then is some part of each of its messages.
+        """
+        patterns, messages, probabilities = self.patterns, self.messages, self.sites.probabilities
         left_entry, right_entry = patterns.left_entry, patterns.right_entry
-        probabilities, site_rescalings = self.sites.probabilities, self.sites.rescalings
-        prior, are_large = load(self.frequencies, 0) / CATEGORIES, True
-        # The root's two messages are large enough to need no more rescaling.
+        prior, are_large = load(self.spectrum.frequency_lanes, 0) / CATEGORIES, True
+        larger, smaller = left_entry, right_entry
+        if self.smaller_side == patterns.left[0]:
+            larger, smaller = smaller, larger
         for entry in range(self.sites.count):
-            left, right = WIDTH * left_entry[entry], WIDTH * right_entry[entry]
-            site = total(prior * (load(messages, left) * load(messages, right)))
+            left, right = WIDTH * left_entry[larger[entry]], WIDTH * right_entry[larger[entry]]
+            partial = load(messages, left) * load(messages, right)
+            site = total(partial * (prior * load(messages, WIDTH * smaller[entry])))
             probabilities[entry] = site
             are_large &= site > SMALL
-        for entry in range(self.sites.count if self.rescales else 0):
-            site_rescalings[entry] = rescalings[left_entry[entry]] + rescalings[right_entry[entry]]
         return are_large
+
+    @jit
+    def _join_two(self) -> None:
+        """The root's two messages are large enough to need no more rescaling."""
+        patterns, messages, sites = self.patterns, self.messages, self.sites
+        prior = load(self.spectrum.frequency_lanes, 0) / CATEGORIES
+        for entry in range(sites.count):
+            left, right = patterns.left_entry[entry], patterns.right_entry[entry]
+            partial = load(messages, WIDTH * left) * load(messages, WIDTH * right)
+            sites.probabilities[entry] = total(prior * partial)
+            sites.rescalings[entry] = self.rescalings[left] + self.rescalings[right]
 
     @jit
     def prune(self) -> None:
         again = False
         while True:
             for node in range(self.patterns.node_count - 1, 0, -1):
-                if again or self.stale[node]:
+                is_needed = self.rescales or node != self.larger_side
+                if is_needed and (again or self.stale[node] or node == self.smaller_side):
                     self.prune_node(node)
-            if self._join_at_root() or self.rescales:
+            if self.rescales:
+                self._join_two()
+            if self.rescales or self._join_three():
                 return
             self.rescales = again = True
 
@@ -95,13 +125,15 @@ class DnaLikelihood(PartitionLikelihood):
     def add_slopes(self, adjoints: Floats, slopes: Floats, start: int) -> None:
         patterns, sites = self.patterns, self.sites
         messages, rescalings = self.messages, self.rescalings
-        category_rates = load(self.category_rates, 0)
+        category_rates = load_four(self.category_rates, 0)
         generator = rate_matrix(self.spectrum, category_rates)
+        if not self.rescales:
+            self.prune_node(self.larger_side)
         for entry in range(sites.count):
             weight = sites.slope_weights[entry] / sites.probabilities[entry]
             self._pass_down(adjoints, entry, fill(weight / CATEGORIES))
         for node in range(1, patterns.node_count):
-            matrix = transition_matrix(self.spectrum, self.lengths[node] * category_rates)
+            matrix = transition_matrix(self.spectrum, self._length(node) * category_rates)
             slope = fill(0.0)
             for entry in range(patterns.starts[node], patterns.starts[node + 1]):
                 adjoint = load(adjoints, WIDTH * entry)
@@ -113,14 +145,23 @@ class DnaLikelihood(PartitionLikelihood):
                     for _ in range(rescalings[entry] - rescalings[left] - rescalings[right]):
                         below *= RESCALE
                     self._pass_down(adjoints, entry, below)
-            slopes[start + node] += total(slope * load(self.frequencies, 0))
+            slopes[start + node] += total(slope * load(self.spectrum.frequency_lanes, 0))
+
+
+def _work_at(patterns: Patterns, node: int) -> tuple[bool, int]:
+    return node < patterns.internal_count, patterns.starts[node + 1] - patterns.starts[node]
 
 
 def dna_likelihood(matrix: DnaMatrix, layout: Layout, patterns: Patterns) -> DnaLikelihood:
     spectrum = blank_spectrum(exchangeability_of_pairs(matrix))
+    sides = patterns.left[0], patterns.right[0]
+    smaller, larger = sorted(sides, key=lambda side: _work_at(patterns, side))
     return DnaLikelihood(
         **blank_fields(patterns, layout, WIDTH),
         frequencies=spectrum.frequencies,
         spectrum=spectrum,
-        tip_vectors=padded(np.tile(allowed_states(patterns.codes, len(BASES)), CATEGORIES).ravel()),
+        larger_side=larger,
+        smaller_side=smaller,
+        rescales=larger >= patterns.internal_count,  # two tips have no three to join
+        tip_vectors=padded(allowed_states(patterns.codes, len(BASES)).repeat(CATEGORIES)),
     )

@@ -1,7 +1,8 @@
 """The transition matrices of a reversible model of DNA, for four rate categories at once.
 
-A vector's lane 4c + i belongs to category c and base i. A matrix is four diagonals: number j has
-its entry (i, i xor j) in that lane, so a product with it needs only three cheap shuffles.
+A vector's lane 4i + c belongs to base i and category c. A matrix is four diagonals: number j has
+its entry (i, i xor j) in that lane. So a product with it moves only whole groups of four lanes,
+which costs nothing where a register holds four.
 """
 
 import math
@@ -9,7 +10,7 @@ import math
 import numpy as np
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, Lanes, load, repeat_in_fours, swap_in_fours
+from fbdinfer._jit.lanes import WIDTH, Lanes, load, repeat_four, swap_lanes
 from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
 from fbdinfer.model.decay import decay_lanes
 from fbdinfer.model.sequences.coordinates import Layout
@@ -21,8 +22,9 @@ class Spectrum(Struct):
     """The decomposed rate matrix of one partition."""
 
     exchangeability_of_pair: Ints
-    frequencies: Floats  # a vector
-    decay_rates: Floats  # lane 4c + k: −eigenvalue k
+    frequencies: Floats
+    frequency_lanes: Floats
+    decay_rates: Floats  # lane 4k + c: −eigenvalue k
     projections: Floats  # vector 4k + j: diagonal j of the projection on eigenvector k
     symmetric: Floats
     eigenvectors: Floats
@@ -31,7 +33,8 @@ class Spectrum(Struct):
 def blank_spectrum(exchangeability_of_pair: list[int]) -> Spectrum:
     return Spectrum(
         exchangeability_of_pair=np.array(exchangeability_of_pair, dtype=np.int32),
-        frequencies=zeros(WIDTH),
+        frequencies=np.zeros(4),
+        frequency_lanes=zeros(WIDTH),
         decay_rates=zeros(WIDTH),
         projections=zeros(16 * WIDTH),
         symmetric=np.zeros(16),
@@ -96,15 +99,15 @@ def decompose(spectrum: Spectrum, layout: Layout, coordinates: Floats) -> None:
             pair += 1
     _diagonalise(matrix, vectors)
     for lane in range(WIDTH):
-        frequencies[lane] = frequencies[lane % 4]
-        spectrum.decay_rates[lane] = max(-matrix[5 * (lane % 4)], 0.0) / mean_rate
+        spectrum.frequency_lanes[lane] = frequencies[lane // 4]
+        spectrum.decay_rates[lane] = max(-matrix[5 * (lane // 4)], 0.0) / mean_rate
     for i in range(4):
         for j in range(4):
             similarity = math.sqrt(frequencies[j] / frequencies[i])
             for k in range(4):
                 entry = vectors[4 * i + k] * vectors[4 * j + k] * similarity
                 for category in range(4):
-                    spectrum.projections[WIDTH * (4 * k + (i ^ j)) + 4 * category + i] = entry
+                    spectrum.projections[WIDTH * (4 * k + (i ^ j)) + 4 * i + category] = entry
 
 
 @jit
@@ -112,10 +115,10 @@ def _diagonal(spectrum: Spectrum, weights: Lanes, diagonal: int) -> Lanes:
     """One diagonal of the sum of the projections, each with its weight."""
     projections, start = spectrum.projections, WIDTH * diagonal
     return (
-        repeat_in_fours(weights, 0) * load(projections, start)
-        + repeat_in_fours(weights, 1) * load(projections, start + 4 * WIDTH)
-        + repeat_in_fours(weights, 2) * load(projections, start + 8 * WIDTH)
-        + repeat_in_fours(weights, 3) * load(projections, start + 12 * WIDTH)
+        repeat_four(weights, 0) * load(projections, start)
+        + repeat_four(weights, 1) * load(projections, start + 4 * WIDTH)
+        + repeat_four(weights, 2) * load(projections, start + 8 * WIDTH)
+        + repeat_four(weights, 3) * load(projections, start + 12 * WIDTH)
     )
 
 
@@ -144,5 +147,5 @@ def rate_matrix(spectrum: Spectrum, category_rates: Lanes) -> Diagonals:
 
 @jit
 def multiply(matrix: Diagonals, vector: Lanes) -> Lanes:
-    result = matrix[0] * vector + matrix[1] * swap_in_fours(vector, 1)
-    return result + matrix[2] * swap_in_fours(vector, 2) + matrix[3] * swap_in_fours(vector, 3)
+    result = matrix[0] * vector + matrix[1] * swap_lanes(vector, 4)
+    return result + matrix[2] * swap_lanes(vector, 8) + matrix[3] * swap_lanes(vector, 12)

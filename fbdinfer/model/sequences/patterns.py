@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from fbdinfer._dataset import Partition, Tree
 from fbdinfer._jit.struct import Floats, Ints, Struct
 
+_SLOTS_PER_KEY = 64  # up to here, a table of all possible keys is faster than sorting
+
 
 class Patterns(Struct):
     """The entries of node v run from `starts[v]` to `starts[v + 1]`, so the root's come first."""
@@ -26,18 +28,29 @@ class Patterns(Struct):
     common_states: Ints  # and the states that all its tips allow
 
 
+def _distinct(keys: NDArray[np.intp], stop: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The values below `stop` that occur, in order, and each key's place among them."""
+    if stop > _SLOTS_PER_KEY * len(keys):
+        return np.unique(keys, return_inverse=True)
+    occurs, places = np.zeros(stop, dtype=bool), np.empty(stop, dtype=np.intp)
+    occurs[keys] = True
+    (values,) = occurs.nonzero()
+    places[values] = np.arange(len(values))
+    return values, places[keys]
+
+
 def compress(tree: Tree, partition: Partition) -> Patterns:
     node_count = 2 * len(tree.tips) - 1
     codes = np.unique(partition.patterns)
     entry_of, distinct = {}, {}
     for tip, observed in enumerate(partition.patterns, tree.internal_count):
-        own_codes, entry_of[tip] = np.unique(observed, return_inverse=True)
-        distinct[tip] = np.tile(np.searchsorted(codes, own_codes), (2, 1))
+        own_codes, entry_of[tip] = _distinct(codes.searchsorted(observed), len(codes))
+        distinct[tip] = np.array([own_codes, own_codes])
     for node in reversed(range(tree.internal_count)):
         left, right = tree.children[node]
         choices = distinct[right].shape[1]
         pairs = entry_of.pop(left) * choices + entry_of.pop(right)
-        pairs, entry_of[node] = np.unique(pairs, return_inverse=True)
+        pairs, entry_of[node] = _distinct(pairs, distinct[left].shape[1] * choices)
         distinct[node] = np.array(np.divmod(pairs, choices))
     starts = np.cumsum([0] + [distinct[node].shape[1] for node in range(node_count)])
     for node, children in enumerate(tree.children):

@@ -26,6 +26,7 @@ class ProteinLikelihood(PartitionLikelihood):
     # Sets of amino acids, as messages: each one alone, and then each of the patterns' codes.
     sets: Floats
     sets_in_eigenvectors: Floats
+    rate_lanes: Floats  # lanes 4c to 4c + 3 have the rate of category c
     # Of the branch in hand:
     decayed: Floats  # 1 − exp(eigenvalue × length)
     matrix: Floats
@@ -34,7 +35,7 @@ class ProteinLikelihood(PartitionLikelihood):
     @jit
     def _set_branch(self, node: int) -> None:
         """Only an internal node's branch needs the whole transition matrix."""
-        lengths = self.lengths[node] * load(self.category_rates, 0)
+        lengths = self.lengths[node] * load(self.rate_lanes, 0)
         for at in range(0, MESSAGE_SIZE, WIDTH):
             store(self.decayed, at, decay_lanes(lengths * load(self.system.decay_rates, at))[1])
         if node < self.patterns.internal_count:
@@ -78,6 +79,8 @@ class ProteinLikelihood(PartitionLikelihood):
     @jit
     def prune(self) -> None:
         patterns, sites = self.patterns, self.sites
+        for lane in range(WIDTH):
+            self.rate_lanes[lane] = self.category_rates[lane // 4]
         for node in range(patterns.node_count - 1, 0, -1):
             if not self.stale[node]:
                 continue
@@ -132,7 +135,7 @@ class ProteinLikelihood(PartitionLikelihood):
                     change = load(system.frequency_vectors, at) * load(partial, at)
                     slope += load(adjoints, first + at) * change
                     store(adjoints, first + at, fill(0.0))
-            slopes[start + node] += total(slope * load(self.category_rates, 0))
+            slopes[start + node] += total(slope * load(self.rate_lanes, 0))
 
 
 def protein_likelihood(
@@ -145,6 +148,7 @@ def protein_likelihood(
         system=system,
         sets=as_messages(sets),
         sets_in_eigenvectors=as_messages(sets @ system.inverse.reshape(STATES, STATES).T),
+        rate_lanes=zeros(WIDTH),
         decayed=zeros(MESSAGE_SIZE),
         matrix=zeros(STATES * MESSAGE_SIZE),
         partial=zeros(MESSAGE_SIZE),

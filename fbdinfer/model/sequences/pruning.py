@@ -11,7 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fbdinfer._jit import jit, virtual
-from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
 from fbdinfer.model.sequences.coordinates import Layout
 from fbdinfer.model.sequences.patterns import Patterns
@@ -29,7 +28,7 @@ class PartitionLikelihood(Struct):
     sites: Sites
     frequencies: Floats  # of the states
     site_rates: Floats  # of the gamma categories, with a mean of 1
-    category_rates: Floats  # a vector: lanes 4c to 4c + 3 have the whole rate of category c
+    category_rates: Floats  # the same, times the partition's rate
     messages: Floats
     rescalings: Ints
     stale: Ints  # whether each node's messages must be computed again
@@ -80,8 +79,8 @@ class PartitionLikelihood(Struct):
         if new_rates:
             self.rate = rate
             rate *= self.sites.set_model(self.coordinates, layout.invariant)
-            for lane in range(WIDTH):
-                self.category_rates[lane] = rate * self.site_rates[lane // 4]
+            for category in range(CATEGORIES):
+                self.category_rates[category] = rate * self.site_rates[category]
         self.is_blank = False
         return new_matrix or new_rates
 
@@ -118,7 +117,7 @@ def blank_fields(patterns: Patterns, layout: Layout, message_size: int) -> dict[
         "layout": layout,
         "sites": sites,
         "site_rates": np.ones(CATEGORIES),
-        "category_rates": zeros(WIDTH),
+        "category_rates": np.zeros(CATEGORIES),
         "messages": zeros(message_size * entries),
         "rescalings": np.zeros(entries, dtype=np.int32),
         "stale": np.zeros(patterns.node_count, dtype=np.int32),

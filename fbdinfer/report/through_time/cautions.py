@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from fbdinfer.report.cautions import Run
 
 MISFIT = 0.05  # a posterior predictive probability
-# So few draws settle most cases. At MISFIT they give so high a probability once in 7,000 runs.
+# So few draws settle most cases. At MISFIT they would give so high a probability once in 7,000
+# runs, and less often as Poisson counts, which stray less than fossils in side clades do.
 _FEW_DRAWS, _CLEAR_FIT = 100, 0.15
 _MOST_FOSSILS_NAMED = 20
 
@@ -26,7 +27,7 @@ def fossils_unlike_constant_rates(run: Run) -> str | None:
     if run.settings.shifts or len(ages) < FEW_FOSSILS or fossils_below_the_cut(run):
         return None
     predict = partial(predict_fossils, run.dataset, run.settings, run.samples, max(ages))
-    if misfit_probability(predict(draws=_FEW_DRAWS)) >= _CLEAR_FIT:
+    if misfit_probability(predict(draws=_FEW_DRAWS, in_clades=False)) >= _CLEAR_FIT:
         return None
     prediction = predict()
     probability = misfit_probability(prediction)

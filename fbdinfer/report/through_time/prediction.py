@@ -75,10 +75,46 @@ def _offspring(births: Floats, deaths: Floats, time: Floats) -> tuple[Floats, Fl
     return deaths * span / (1 + births * span), births * span / (1 + births * span)
 
 
+def _unseen_at_edges(at_present: float, alpha: Floats, beta: Floats) -> Floats:
+    """p̂0: the chance that a lineage leaves no sampled living species."""
+    unseen, single = [np.full(len(alpha), at_present)], (1 - alpha) * (1 - beta)
+    for a, b, one in zip(alpha.T, beta.T, single.T, strict=True):
+        unseen.append(a + one * unseen[-1] / (1 - b * unseen[-1]))
+    return np.maximum(np.transpose(unseen), 1e-300)
+
+
+def _mean_side_lineages(lasting: Floats, odds: Floats, lineages: Floats) -> Floats:
+    """At each edge. One that lasts adds a geometric number of others; a living one, two such."""
+    means, growth, added = [np.zeros(len(odds))], lasting * (1 + odds), 2 * lineages * odds
+    for factor, term in zip(growth.T[::-1], added.T[::-1], strict=True):
+        means.append(means[-1] * factor + term)
+    return np.transpose(means[::-1])
+
+
+def _drawn_side_lineages(
+    lasting: Floats, odds: Floats, lineages: Floats, rng: np.random.Generator
+) -> Floats:
+    drawn = np.zeros((len(odds), odds.shape[1] + 1))
+    for step in reversed(range(odds.shape[1])):
+        kept = rng.binomial(drawn[:, step + 1].astype(np.int64), lasting[:, step])
+        mean = rng.gamma(kept + 2 * lineages[:, step], odds[:, step])
+        drawn[:, step] = kept + rng.poisson(np.minimum(mean, _LARGEST_COUNT))
+    return drawn
+
+
 def predict_fossils(
-    dataset: Dataset, settings: Settings, samples: Samples, even_until: float, draws: int = _DRAWS
+    dataset: Dataset,
+    settings: Settings,
+    samples: Samples,
+    even_until: float,
+    draws: int = _DRAWS,
+    *,
+    in_clades: bool = True,
 ) -> Prediction:
-    """The grid has `EVEN_STEPS` equal steps up to `even_until`, which the shifts may divide."""
+    """The grid has `EVEN_STEPS` equal steps up to `even_until`, which the shifts may divide.
+
+    Without `in_clades` the simulated counts are Poisson, which is quicker but too regular.
+    """
     some_draws = partial(_some_draws, count=draws)
     edges = _grid(even_until, settings, samples, draws)
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -86,32 +122,21 @@ def predict_fossils(
     births, deaths, recovery = (
         some_draws(rate)[:, intervals] for rate in rates_by_interval(settings, samples).values()
     )
-    unseen = np.full((len(births), len(edges)), 1 - settings.rho)  # p̂0 at each edge
+    unsampled = 1 - settings.rho
     if "cut" in samples.parameters:
         cuts = some_draws(samples.parameters["cut"])[:, None]
-        recovery, unseen[:] = recovery * np.clip((edges[1:] - cuts) / widths, 0, 1), 0.0
+        recovery, unsampled = recovery * np.clip((edges[1:] - cuts) / widths, 0, 1), 0.0
     kills = TREE_PRIORS[settings.prior].sampling_kills
     alpha, beta = _offspring(births, deaths + kills * recovery, widths)
     beta = np.minimum(beta, 1 - 1e-9)
-    for step in range(len(widths)):
-        a, b, p = alpha[:, step], beta[:, step], unseen[:, step]
-        unseen[:, step + 1] = a + (1 - a) * (1 - b) * p / (1 - b * p)
-    unseen = np.maximum(unseen, 1e-300)
+    unseen = _unseen_at_edges(unsampled, alpha, beta)
 
     rng = np.random.default_rng(settings.seed)
     lineages = lineages_at(middles, dataset, samples, draws)
-    mean, drawn = np.zeros((2, *unseen.shape))  # side lineages at each edge
     lasting = np.clip(1 - alpha / unseen[:, 1:], 0, 1)
     odds = beta * unseen[:, :-1] / (1 - beta * unseen[:, :-1])
-    for step in reversed(range(len(widths))):
-        # A side lineage that lasts adds a geometric number of others; a living one, two such.
-        living, own = 2 * lineages[:, step], odds[:, step]
-        kept = mean[:, step + 1] * lasting[:, step]
-        mean[:, step] = kept + (kept + living) * own
-        kept = rng.binomial(drawn[:, step + 1].astype(np.int64), lasting[:, step])
-        drawn[:, step] = kept + rng.poisson(
-            np.minimum(rng.gamma(kept + living, own), _LARGEST_COUNT)
-        )
+    mean = _mean_side_lineages(lasting, odds, lineages)
+    drawn = _drawn_side_lineages(lasting, odds, lineages, rng) if in_clades else mean
 
     def fossils_on(side: Floats) -> Floats:
         side = side[:, 1:] + side[:, :-1]
