@@ -45,9 +45,7 @@ def build_chains(builder: ModelBuilder, sequences: Mapping[str, Sequences]) -> l
         _components(models[0], acceptances[0]),
         tree.parents[: tree.internal_count].astype(np.int32),
         pruned_vectors=sum(each.exact.pruned_vectors for each in sequences.values()),
-        partitions=len(builder.dataset.partitions),
         ridge_nodes=nodes_on_ridges(tree, builder.dataset.partitions),
-        settings=settings,
     )
     for model, acceptance, (start_seed, _) in zip(models, acceptances, seeds, strict=True):
         rng = np.random.default_rng(start_seed)

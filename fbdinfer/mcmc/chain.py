@@ -44,7 +44,6 @@ class Schedule(Struct):
     part_sweeps: float  # in an excursion of full length within a part
     excursion_steps: int  # in an excursion of full length
     free_sweeps: float  # of the moves that keep the likelihood, in an iteration
-    substitution_share: float  # of the moves on the substitution model, that an iteration has
 
 
 class Tuning(Struct):
@@ -57,6 +56,8 @@ class Tuning(Struct):
     acceptances: Floats
     excursion_length: float
     excursions_per_iteration: int = 1  # more where they are short, or mostly refused
+    substitution_share: float = 1.0  # of the moves on that model, that an iteration has
+    redrawing_share: float = 0.0  # of the excursions, that also draw the model afresh
     by_parts: bool = False  # whether the tree's parts have excursions of their own
     part_shares: Floats  # of the full length, for each part's excursions
     part_visits: Floats  # how often an iteration goes to each part, on average

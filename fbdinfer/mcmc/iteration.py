@@ -43,8 +43,7 @@ def iterate(chain: CompiledChain) -> None:
         if uniform(chain.random) < _EXACT_SHARE:
             walk(chain, schedule.changing_lengths, 1, BY_LIKELIHOOD)
         walk(chain, schedule.on_ridges, schedule.ridge_steps, BY_LIKELIHOOD)
-        cycle = schedule.changing_substitution
-        share = schedule.substitution_share if tuning.corrected else 1.0
+        cycle, share = schedule.changing_substitution, tuning.substitution_share
         walk(chain, cycle, int(share * cycle.size + uniform(chain.random)), LENGTHS_MUST_STAY)
     # These stay outside the excursion, so that its refusal does not undo them.
     walk(chain, free, int(schedule.free_sweeps * free.size), LENGTHS_MUST_STAY)

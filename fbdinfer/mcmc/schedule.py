@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fbdinfer._jit.struct import Ints
-from fbdinfer._settings import Settings
 from fbdinfer.mcmc import tree_parts
 from fbdinfer.mcmc.chain import Cycle, Schedule, TreePart, Tuning
-from fbdinfer.mcmc.effort import substitution_share
 from fbdinfer.mcmc.surrogate.ridges import exact_moves_per_iteration
 from fbdinfer.model.component import ONCE_PER_SWEEP, THROUGHOUT_SWEEP, Component, Effect, Move
 
@@ -32,9 +30,7 @@ def build_schedule(
     components: Mapping[str, Component],
     parents: Ints,
     pruned_vectors: int,
-    partitions: int,
     ridge_nodes: Ints,
-    settings: Settings,
 ) -> tuple[Schedule, list[OwnedMove]]:
     """Given the internal nodes' parents; with the list of moves that its entries point into.
 
@@ -102,7 +98,6 @@ def build_schedule(
         ridge_steps=exact_moves_per_iteration(on_ridges.size, nodes),
         excursion_steps=int(sweeps * changing.size),
         free_sweeps=sweeps,
-        substitution_share=substitution_share(settings, partitions, bool(parts)),
     )
     return schedule, list(numbers)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from fbdinfer._jit.struct import Floats
 from fbdinfer._samples import Samples, Stop
-from fbdinfer.mcmc import diagnostics, tree_parts
+from fbdinfer.mcmc import diagnostics, substitution_effort, tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
 from fbdinfer.mcmc.effort import effort_for
@@ -64,10 +64,13 @@ class ChainSet:
             tuning.adapting, tuning.corrected = stage != SAMPLE, stage != APPROACH
             tuning.excursions = tuning.accepted_excursions = 0
             # The steps go on adapting to the new surroundings, but less boldly than at first.
+            tuning.acceptances *= 50.0 / np.maximum(tuning.tries, 50.0)
             np.minimum(tuning.tries, 50.0, out=tuning.tries)
             if stage == APPROACH:
                 tuning.excursion_length = chain.compiled.schedule.excursion_steps
                 tuning.part_shares[:] = 1.0
+        if stage == APPROACH:
+            substitution_effort.set_for_approach(self.chains)
 
     def warm_up_again(self) -> None:
         """From the chains' present states. The draws that have been sampled stay."""
@@ -84,6 +87,7 @@ class ChainSet:
                 self._refine(with_pairs=True)
             else:
                 self._correct(Sequences.tilt)
+            substitution_effort.set_after_approach(self.chains, self.settings)
             self.begin(TUNE)
         elif self.stage == TUNE:
             self.begin(self._stage_after_tuning())

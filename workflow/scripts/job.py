@@ -1,5 +1,6 @@
 """How a rule calls a script: its settings as one JSON argument, and then its paths."""
 
+import gc
 import json
 import re
 import sys
@@ -7,8 +8,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's own limit has it search the libraries too often
+
 
 def run(main: Callable[..., None]) -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     settings, *paths = sys.argv[1:]
     main(*map(Path, paths), **json.loads(settings))
     print(f"Done in {time.process_time():.1f} CPU seconds{_peak_memory()}.")

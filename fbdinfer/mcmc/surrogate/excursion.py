@@ -7,7 +7,7 @@ from fbdinfer.mcmc.acceptance import BY_SURROGATE
 from fbdinfer.mcmc.chain import CompiledChain, Cycle
 from fbdinfer.mcmc.surrogate.density import expected_shift
 from fbdinfer.mcmc.walk import walk
-from fbdinfer.model.random import accepts
+from fbdinfer.model.random import accepts, uniform
 
 
 @jit
@@ -16,25 +16,29 @@ def excursion(chain: CompiledChain, cycle: Cycle, steps: int) -> bool:
     w = exact ÷ surrogate.
 
     The substitution coordinates follow their regression on the lengths, with a Jacobian of 1.
+    Some excursions also draw their residuals afresh, which the same likelihood then judges.
     """
     chain.departure.take()
-    log_ratio = 0.0
     for term in chain.acceptance.terms:
-        log_ratio += term.surrogate_density() - term.log_exact
+        term.surrogate_density()
+        term.surrogate_gain = 0.0
         for coordinate in range(term.surrogate.size):
             term.departure_offsets[coordinate] = term.offsets[coordinate]
 
     walk(chain, cycle, steps, BY_SURROGATE)
 
+    log_ratio = 0.0
     for term in chain.acceptance.terms:
-        log_ratio -= term.surrogate_density()
         travelled = term.departure_offsets
         for coordinate in range(term.surrogate.size):
             travelled[coordinate] = term.offsets[coordinate] - travelled[coordinate]
         fit = term.surrogate
         for index in range(fit.following_size):
             term.substitution[index] += expected_shift(fit, fit.regression, index, travelled)
-        log_ratio += term.exact_density()
+        share = chain.tuning.redrawing_share
+        if share > 0.0 and uniform(chain.random) < share:
+            log_ratio += term.redraw_following_model()
+        log_ratio += term.exact_density() - term.log_exact - term.surrogate_gain
         term.keep_exact_density()
     if accepts(chain.random, log_ratio) if chain.tuning.corrected else log_ratio > -math.inf:
         return True

@@ -56,31 +56,42 @@ class SubstitutionTerm(SequenceTerm):
             along = self.surrogate.from_normals[(partition * width + index) * width + axis]
             self.substitution[starts[partition] + index] += distance * along
 
+    @jit
+    def redraw(self, partition: int, novelty: float) -> float:
+        """A Crank–Nicolson step, reversible for the surrogate's Gaussian, and with a `novelty` of 1
+        a fresh draw from it. Returns the log of that Gaussian's old density over its new one."""
+        surrogate, residuals, offsets = self.surrogate, self.residuals, self.offsets
+        start, size = self.begin(partition)
+        row = partition * surrogate.model_width
+        rate_residual = math.log(self.rates[partition]) - surrogate.log_rate_mean[partition]
+        rate_residual -= expected_shift(surrogate, surrogate.log_rate_regression, partition, offsets)
+        for index in range(size):
+            expected = surrogate.substitution_mean[start + index]
+            expected += expected_shift(surrogate, surrogate.regression, start + index, offsets)
+            expected += surrogate.slope_on_log_rate[row + index] * rate_residual
+            residuals[index] = self.substitution[start + index] - expected
+        log_hastings = 0.0
+        for axis in range(size):
+            old = 0.0
+            for index in range(size):
+                weight = surrogate.to_normals[(row + axis) * surrogate.model_width + index]
+                old += weight * residuals[index]
+            new = math.sqrt(1.0 - novelty * novelty) * old + novelty * normal(self.random)
+            log_hastings += 0.5 * (new * new - old * old)
+            self.step_along_axis(partition, axis, new - old)
+        return log_hastings
+
+    @jit
+    def redraw_following_model(self) -> float:
+        is_following = self.partition_count == 1 and self.surrogate.following_size > 0
+        return self.redraw(0, 1.0) if is_following else 0.0
+
 
 @move(Effect.CHANGES_SUBSTITUTION, first_step=1.0)
 def refresh_substitution(term: SubstitutionTerm, partition: int, step: float) -> bool:
-    """A Crank–Nicolson step, reversible for the surrogate's Gaussian; from `step` = 1 on, a fresh
-    draw from it. Hastings ratio: that Gaussian's old density over its new one."""
-    surrogate, residuals, offsets = term.surrogate, term.residuals, term.offsets
-    start, size = term.begin(partition)
-    row = partition * surrogate.model_width
+    """From `step` = 1 on, a fresh draw. Hastings ratio: see `redraw`."""
     term.update_offsets()
-    rate_residual = math.log(term.rates[partition]) - surrogate.log_rate_mean[partition]
-    rate_residual -= expected_shift(surrogate, surrogate.log_rate_regression, partition, offsets)
-    for index in range(size):
-        expected = surrogate.substitution_mean[start + index]
-        expected += expected_shift(surrogate, surrogate.regression, start + index, offsets)
-        expected += surrogate.slope_on_log_rate[row + index] * rate_residual
-        residuals[index] = term.substitution[start + index] - expected
-    novelty, log_hastings = min(abs(step), 1.0), 0.0
-    for axis in range(size):
-        old = 0.0
-        for index in range(size):
-            weight = surrogate.to_normals[(row + axis) * surrogate.model_width + index]
-            old += weight * residuals[index]
-        new = math.sqrt(1.0 - novelty * novelty) * old + novelty * normal(term.random)
-        log_hastings += 0.5 * (new * new - old * old)
-        term.step_along_axis(partition, axis, new - old)
+    log_hastings = term.redraw(partition, min(abs(step), 1.0))
     return term.decide(partition, log_hastings)
 
 

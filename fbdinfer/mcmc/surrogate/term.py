@@ -67,6 +67,12 @@ class SequenceTerm(Component):
     def update_tilt(self) -> None:
         """Before an iteration's excursions. It may depend only on what those leave as it is."""
 
+    @virtual
+    def redraw_following_model(self) -> float:
+        """At an excursion's end, draw a lone partition's model afresh about its regression on the
+        lengths. Returns the log Hastings ratio, which holds only if the model has followed that."""
+        raise NotImplementedError
+
     @jit
     def keep_exact_density(self) -> None:
         self.log_exact = self.proposed_log_exact

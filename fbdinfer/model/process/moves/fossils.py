@@ -24,10 +24,11 @@ def try_attachment(
     if not ratio > 0.0:
         return False
     old_end = fossils.attachment_ages[fossil]
-    ratio *= ghost_ratio(fossils, fossil, old_end, attachment_age)
-    if not uniform(random) < ratio:
+    of_others = ghost_ratio(fossils, fossil, old_end, attachment_age)
+    if not uniform(random) < ratio * of_others:
         return False
-    move_ghost_end(fossils, fossil, old_end, attachment_age)
+    if of_others != 1.0:  # every γ that changes does so in the same direction
+        move_ghost_end(fossils, fossil, old_end, attachment_age)
     if fossils.kinds[fossil] == HEIR:
         fossils.heir[fossils.predecessor[fossil]] = NOBODY
         fossils.predecessor[fossil] = NOBODY
