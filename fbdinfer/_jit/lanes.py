@@ -60,6 +60,11 @@ def count(mask: Mask) -> int:
     return int(mask.sum())
 
 
+def count_among_first(mask: Mask, lanes: int) -> int:
+    """`lanes` is positive, and may exceed the width."""
+    return int(mask[:lanes].sum())
+
+
 def total(lanes: Lanes) -> float:
     return float(lanes.sum())
 
@@ -207,6 +212,13 @@ def _as_integer(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
 
 
+def _emit_count_among_first(builder: Any, mask: Any, lanes: Any) -> Any:
+    one, width = lanes.type(1), lanes.type(WIDTH)
+    lanes = builder.select(builder.icmp_signed("<", lanes, width), lanes, width)
+    first = builder.sub(builder.shl(one, lanes), one)
+    return builder.ctpop(builder.and_(_as_integer(builder, mask), first))
+
+
 def _emit_power_of_two(builder: Any, exponents: Any) -> Any:
     # Adding 2^52 leaves the biased exponent in the lowest bits.
     biased = builder.fadd(exponents, ir.Constant(_DOUBLES, [2.0**52 + 1023] * WIDTH))
@@ -255,6 +267,7 @@ _define(
     every, types.boolean, (_MASK,), lambda b, x: b.icmp_signed("==", _as_integer(b, x), _ALL_SET)
 )
 _define(count, types.int64, (_MASK,), lambda b, x: b.ctpop(_as_integer(b, x)))
+_define(count_among_first, types.int64, (_MASK, types.int64), _emit_count_among_first)
 _define(total, types.float64, (_LANES,), _reduction("fadd"))
 _define(product, types.float64, (_LANES,), _reduction("fmul"))
 _define(nearest_integer, _LANES, (_LANES,), _intrinsic("rint"))

@@ -44,7 +44,7 @@ def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
     return raw[start : start + size_in_bytes].view(dtype)
 
 
-def address_of(array: NDArray[Any]) -> int:
+def address_of(array: Any) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times the faster
     except (TypeError, ValueError):  # it is empty, read-only or has gaps

@@ -4,7 +4,6 @@ Every decision here depends on the draws and never on the clock, so a run gives 
 however often it is paused, and whatever the number of threads.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -16,7 +15,7 @@ from fbdinfer._samples import Samples, Stop
 from fbdinfer.mcmc import diagnostics, substitution_effort, tree_parts
 from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.draws import DrawTable, Mapper, to_samples
-from fbdinfer.mcmc.effort import effort_for
+from fbdinfer.mcmc.effort import effort_for, warm_up_factor
 from fbdinfer.mcmc.stopping import StoppingRule, first_goal
 from fbdinfer.mcmc.surrogate.sequences import Sequences
 from fbdinfer.model.build import ModelBuilder
@@ -24,7 +23,6 @@ from fbdinfer.model.build import ModelBuilder
 APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
 _APPROACH = 40  # iterations for a small tree
-_LONGEST_WARM_UP = 1.5  # times that of a small tree
 _MOST_REFITS, _MOST_REFINEMENTS = 4, 2
 _MOST_EXCURSIONS = 6  # in an iteration
 # Shares of the excursions' full length that are accepted. Below the first, a surrogate may be
@@ -56,7 +54,7 @@ class ChainSet:
             self.current = self.sampled
         else:
             nodes = self.chains[0].model.tree.internal_count
-            size = min(max(1.0, math.sqrt(nodes / 25)), _LONGEST_WARM_UP)
+            size = warm_up_factor(self.settings, int(nodes))
             iterations = _APPROACH if stage == APPROACH else self.effort.tuning
             self.current = DrawTable(self.chains, round(iterations * size))
         for chain in self.chains:

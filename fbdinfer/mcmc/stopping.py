@@ -8,17 +8,17 @@ from fbdinfer._jit.struct import Floats
 from fbdinfer._settings import Settings
 from fbdinfer.mcmc import diagnostics
 from fbdinfer.mcmc.draws import DrawTable
-from fbdinfer.mcmc.effort import USUAL_ESS, effort_for
+from fbdinfer.mcmc.effort import QUICK_RUN_ESS, USUAL_ESS, effort_for
 
 # The shortest interval among few draws is too short, however independent they are.
-_DRAWS_PER_WANTED_ESS, _FEWEST_DRAWS = 4, (800, 1500)
+_FEWEST_DRAWS = 600, 1500  # at QUICK_RUN_ESS or less, and at USUAL_ESS or more
 _RHAT_EXCESS, _GREATEST_RHAT_EXCESS, _USUAL_NODES = 0.01, 0.05, 100
 _MANY_DRAWS = 4000  # no fewer are thinned
 _MOST_SPARE_BYTES = 250e6
 
 
 def first_goal(settings: Settings) -> int:
-    draws = np.clip(_DRAWS_PER_WANTED_ESS * settings.ess, *_FEWEST_DRAWS)
+    draws = np.interp(settings.ess, (QUICK_RUN_ESS, USUAL_ESS), _FEWEST_DRAWS)
     return math.ceil(max(draws / settings.chains, 50) / (1 - effort_for(settings).discarded))
 
 

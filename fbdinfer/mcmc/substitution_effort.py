@@ -1,4 +1,4 @@
-"""How often the substitution models move. Each try costs a likelihood, as a whole excursion does."""
+"""How often the substitution models move. Each try costs a likelihood, as an excursion does."""
 
 import math
 from collections.abc import Sequence

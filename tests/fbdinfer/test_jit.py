@@ -131,7 +131,9 @@ def every_operation(outer):
     y = lanes.where(chosen, lanes.repeat_in_fours(x, 2) / x, 2.0 - x) * lanes.fill(3)
     y += lanes.power_of_two(lanes.nearest_integer(x * -20.0))
     lanes.store(outer.values, 0, y + lanes.swap_lanes(x, 3) * lanes.repeat_four(x, 1))
-    return lanes.total(y), lanes.product(x), lanes.count(chosen), lanes.every(x >= 0.0)
+    counts = lanes.count(chosen), lanes.count_among_first(chosen, 5)
+    all_lanes = lanes.count_among_first(x >= 0.0, 70)
+    return lanes.total(y), lanes.product(x), *counts, all_lanes, lanes.every(x >= 0.0)
 
 
 def test_vectors_compute_what_their_python_bodies_do():

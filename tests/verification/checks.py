@@ -188,6 +188,10 @@ def check_moves_on_the_posterior(model, count, only=(), misleading=False, part_s
                 term.update_tilt()
             excursion(chain, schedule.changing_lengths, 6)
 
+    def redrawing_excursions():
+        chain.tuning.redrawing_share = 0.7
+        excursions()
+
     kernels["excursion"] = excursions
     kernels["iteration"] = lambda: iterate(chain)
     if misleading:
@@ -196,12 +200,18 @@ def check_moves_on_the_posterior(model, count, only=(), misleading=False, part_s
         # As warm-up may leave them: some parts with short excursions, and visits left to chance.
         chain.tuning.part_shares[::2], chain.tuning.part_visits[1:] = 0.4, 1.5
         kernels["local excursions"] = rig.visit_parts
+    if "redrawing excursion" in only:
+        kernels["redrawing excursion"] = redrawing_excursions
     counts = list(zip(*counts, strict=True))
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, counts=counts)
 
 
 def check_excursions_under_a_misleading_surrogate(model, count):
     check_moves_on_the_posterior(model, count, only=["excursion"], misleading=True)
+
+
+def check_excursions_that_redraw_the_model(model, count):
+    check_moves_on_the_posterior(model, count, only=["redrawing excursion"])
 
 
 @contextmanager

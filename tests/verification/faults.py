@@ -223,6 +223,12 @@ FAULTS = {
         "False",
         (misled_excursion, "strict"),
     ),
+    "the Hastings ratio of a model that an excursion redraws dropped": Fault(
+        "mcmc.surrogate.excursion.excursion",
+        "log_ratio += term.redraw_following_model()",
+        "term.redraw_following_model()",
+        (checks.check_excursions_that_redraw_the_model, JOINT_CASES["strict"], 400),
+    ),
     "a chain's tilt taken at its own lengths": Fault(
         "mcmc.surrogate.held_models.HeldModels.update_tilt",
         "log_density(index, lengths,",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fbdinfer._jit.struct import clone
-from fbdinfer.mcmc import effort, stages, tree_parts
+from fbdinfer.mcmc import effort, stages, substitution_effort, tree_parts
 from fbdinfer.mcmc.run import sample
 from fbdinfer.mcmc.surrogate import sequences as fits
 from tests.verification import checks, program
@@ -74,6 +74,7 @@ def test_a_run_agrees_with_plain_metropolis_whatever_its_surrogate(
     program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
     with monkeypatch.context() as patched:
         patched.setattr(stages, "_POOR_ACCEPTANCE", 1.0)  # so that it is refined, with pairs
+        patched.setattr(substitution_effort, "_GOOD_ACCEPTANCE", 0.0)  # and excursions redraw
         program.assert_same_distribution(run(model, 2 * steps), expected, groups=draws.chain)
     if len(model.alignments) > 1:
         with checks.holding_models():

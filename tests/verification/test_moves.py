@@ -65,6 +65,12 @@ def test_excursions_that_hold_the_substitution_models_keep_the_posterior(name, c
     checks.check_excursions_that_hold_the_models(JOINT_CASES[name], count)
 
 
+@pytest.mark.parametrize("count", sizes(1000, 8000))
+@pytest.mark.parametrize("name", ["strict", "lognormal"])
+def test_excursions_that_redraw_the_substitution_model_keep_the_posterior(name, count):
+    checks.check_excursions_that_redraw_the_model(JOINT_CASES[name], count)
+
+
 def test_screening_a_move_keeps_detailed_balance():
     checks.check_screening(20_000)
 

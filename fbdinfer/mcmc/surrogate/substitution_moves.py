@@ -64,7 +64,9 @@ class SubstitutionTerm(SequenceTerm):
         start, size = self.begin(partition)
         row = partition * surrogate.model_width
         rate_residual = math.log(self.rates[partition]) - surrogate.log_rate_mean[partition]
-        rate_residual -= expected_shift(surrogate, surrogate.log_rate_regression, partition, offsets)
+        rate_residual -= expected_shift(
+            surrogate, surrogate.log_rate_regression, partition, offsets
+        )
         for index in range(size):
             expected = surrogate.substitution_mean[start + index]
             expected += expected_shift(surrogate, surrogate.regression, start + index, offsets)

@@ -3,7 +3,17 @@
 import math
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, Mask, count, fill, load, positions, product, store, where
+from fbdinfer._jit.lanes import (
+    WIDTH,
+    Mask,
+    count_among_first,
+    fill,
+    load,
+    positions,
+    product,
+    store,
+    where,
+)
 from fbdinfer.model.process.fossils import ANCESTOR, TIP, UNCOUNTED, Fossils
 
 
@@ -16,13 +26,13 @@ def count_lineages(fossils: Fossils, fossil: int, age: float) -> float:
     result -= int(ages[int(fossils.right_bottom[fossil])] > age)
     stop = int(fossils.node_stop[fossil])
     for start in range(int(fossils.node_start[fossil]), stop, WIDTH):
-        result += count((load(ages, start) > age) & (positions(start) < stop))
+        result += count_among_first(load(ages, start) > age, stop - start)
 
     young_ends, old_ends = fossils.ages, fossils.attachment_ages
     stop = int(fossils.seen_stop[fossil])
     for start in range(int(fossils.seen_start[fossil]), stop, WIDTH):
         spans = (load(young_ends, start) <= age) & (load(old_ends, start) > age)
-        result += count(spans & (positions(start) < stop))
+        result += count_among_first(spans, stop - start)
     if fossil < stop and young_ends[fossil] <= age < old_ends[fossil]:
         result -= 1
     return float(result + fossils.other_lineages(fossil, age))

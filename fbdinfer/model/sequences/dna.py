@@ -4,8 +4,6 @@ The likelihood sees only the sum of the root's two lengths. So the side with mor
 none of it, and its messages, which are then plain products, need not be stored.
 """
 
-import numpy as np
-
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, Lanes, every, fill, load, load_four, padded, store, total
 from fbdinfer._jit.struct import Floats

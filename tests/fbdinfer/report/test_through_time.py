@@ -92,6 +92,16 @@ def test_fossils_that_are_mostly_young_get_a_warning_that_names_shifts():
     assert not any("--shifts" in text for text in result_with(young, shifts=(10.0,)).warnings)
 
 
+def test_poisson_counts_stray_less_than_fossils_in_side_clades():
+    """So a record that passes the first, quick look would pass the full one."""
+    result = result_with(np.linspace(1, 45, 26), {"lambda": 0.25, "mu": 0.22})
+    run = result._dataset, result._settings, result._samples, 45.0
+    quick, full = (predict_fossils(*run, in_clades=each) for each in (False, True))
+    assert quick.expected == pytest.approx(full.expected)
+    assert quick.simulated.mean() == pytest.approx(quick.expected.mean(), rel=0.05)
+    assert prediction.misfit_probability(quick) < prediction.misfit_probability(full)
+
+
 def test_fossils_below_the_youngest_node_are_named_under_diversified_sampling():
     options = {"taxon_sampling": "diversified", "rho": 0.1}
     warnings = result_with([55, 40, 30, 20, 5, 2], {"cut": 1.5}, **options).warnings

@@ -1,0 +1,28 @@
+from dataclasses import replace
+
+import pytest
+
+from fbdinfer._dataset import Dataset
+from fbdinfer._settings import Settings
+from fbdinfer.mcmc.stages import SAMPLE, ChainSet
+from fbdinfer.mcmc.surrogate.sequences import sequences_by_clock
+from fbdinfer.model.build import ModelBuilder
+from tests.fbdinfer.datasets import evolved, ladder, small_dataset
+
+
+@pytest.mark.parametrize(
+    ("sites", "partitions", "redraws"), [(5000, 1, True), (12, 1, False), (5000, 2, False)]
+)
+def test_excursions_redraw_only_a_lone_model_that_is_close_to_gaussian(sites, partitions, redraws):
+    tree, settings = ladder(8), Settings(clock="lognormal", model="GTR", chains=2)
+    parts = tuple(replace(evolved(tree, sites, 0.05), name=f"p{k}") for k in range(partitions))
+    dataset = Dataset(tree, parts, small_dataset().fossils)
+    sequences = sequences_by_clock(dataset, settings)
+    sequences[""].fit_at_mode()
+    chains = ChainSet(ModelBuilder(dataset, settings), sequences)
+    while chains.stage != SAMPLE:
+        chains.current.advance(chains.current.position.goal)
+        chains.decide()
+    for tuning in (chain.compiled.tuning for chain in chains.chains):
+        assert (tuning.redrawing_share > 0) == redraws
+        assert tuning.substitution_share > 0
