@@ -6,7 +6,7 @@ none of it, and its messages, which are then plain products, need not be stored.
 
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, Lanes, every, fill, load, load_four, padded, store, total
-from fbdinfer._jit.struct import Floats
+from fbdinfer._jit.struct import Floats, Ints
 from fbdinfer.model.sequences.coordinates import Layout, exchangeability_of_pairs
 from fbdinfer.model.sequences.dna_transitions import (
     Spectrum,
@@ -27,6 +27,7 @@ class DnaLikelihood(PartitionLikelihood):
     tip_vectors: Floats  # for each of the patterns' codes
     larger_side: int  # this and the next are the root's children
     smaller_side: int
+    root_length: float = 0.0  # the sum of theirs, as the smaller side's messages have it
     rescales: bool = False  # from the first site that needs it on; a small tree has none
 
     @jit
@@ -36,7 +37,7 @@ class DnaLikelihood(PartitionLikelihood):
     @jit
     def _length(self, node: int) -> float:
         if node == self.smaller_side:
-            return float(self.lengths[node] + self.lengths[self.larger_side])
+            return self.root_length
         return 0.0 if node == self.larger_side else float(self.lengths[node])
 
     @jit
@@ -68,6 +69,14 @@ class DnaLikelihood(PartitionLikelihood):
             store(messages, WIDTH * entry, multiply(matrix, partial))
 
     @jit
+    def _entries_of_sides(self) -> tuple[Ints, Ints]:
+        """The larger side's and the smaller side's, for each of the root's."""
+        patterns = self.patterns
+        if self.larger_side == patterns.left[0]:
+            return patterns.left_entry, patterns.right_entry
+        return patterns.right_entry, patterns.left_entry
+
+    @jit
     def _join_three(self) -> bool:
         """The smaller side with the larger side's children, none of them rescaled.
 
@@ -76,9 +85,7 @@ class DnaLikelihood(PartitionLikelihood):
         patterns, messages, probabilities = self.patterns, self.messages, self.sites.probabilities
         left_entry, right_entry = patterns.left_entry, patterns.right_entry
         prior, are_large = load(self.spectrum.frequency_lanes, 0) / CATEGORIES, True
-        larger, smaller = left_entry, right_entry
-        if self.smaller_side == patterns.left[0]:
-            larger, smaller = smaller, larger
+        larger, smaller = self._entries_of_sides()
         for entry in range(self.sites.count):
             left, right = WIDTH * left_entry[larger[entry]], WIDTH * right_entry[larger[entry]]
             partial = load(messages, left) * load(messages, right)
@@ -89,22 +96,27 @@ class DnaLikelihood(PartitionLikelihood):
 
     @jit
     def _join_two(self) -> None:
-        """The root's two messages are large enough to need no more rescaling."""
-        patterns, messages, sites = self.patterns, self.messages, self.sites
+        """The root's two messages are large enough to need no more rescaling.
+
+        It rounds as `_join_three` does, since a resumed run may use the other of the two.
+        """
+        messages, sites, (larger, smaller) = self.messages, self.sites, self._entries_of_sides()
         prior = load(self.spectrum.frequency_lanes, 0) / CATEGORIES
         for entry in range(sites.count):
-            left, right = patterns.left_entry[entry], patterns.right_entry[entry]
-            partial = load(messages, WIDTH * left) * load(messages, WIDTH * right)
-            sites.probabilities[entry] = total(prior * partial)
-            sites.rescalings[entry] = self.rescalings[left] + self.rescalings[right]
+            one, other = larger[entry], smaller[entry]
+            partial = load(messages, WIDTH * one)
+            sites.probabilities[entry] = total(partial * (prior * load(messages, WIDTH * other)))
+            sites.rescalings[entry] = self.rescalings[one] + self.rescalings[other]
 
     @jit
     def prune(self) -> None:
-        again = False
+        root_length, again = self.lengths[self.larger_side] + self.lengths[self.smaller_side], False
+        if root_length != self.root_length:
+            self.root_length, self.stale[self.smaller_side] = root_length, 1
         while True:
             for node in range(self.patterns.node_count - 1, 0, -1):
                 is_needed = self.rescales or node != self.larger_side
-                if is_needed and (again or self.stale[node] or node == self.smaller_side):
+                if is_needed and (again or self.stale[node]):
                     self.prune_node(node)
             if self.rescales:
                 self._join_two()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
@@ -69,3 +71,25 @@ def test_the_gradient_is_the_slope_of_the_likelihood(tips, model):
             sqrt_lengths - step, substitution
         )
         assert exact.slopes(sqrt_lengths, substitution) @ step == pytest.approx(rise / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_pruning_gives_the_same_bits_once_it_has_begun_to_rescale(mirrored):
+    """A resumed run has forgotten that it had."""
+    tree = ladder(12)
+    partition = evolved(tree, 400, 0.1)
+    if mirrored:
+        children = tree.children[:, ::-1]
+        is_tip = children >= tree.internal_count
+        tree = replace(
+            tree, children=np.where(is_tip, 3 * tree.internal_count - children, children)
+        )
+    found = []
+    for rescales in (False, True):
+        exact = ExactLikelihood(alignment_of(tree, partition))
+        (pruning,) = exact._at.likelihood.partitions
+        pruning.rescales = rescales
+        exact.value(*exact.rough_point())
+        assert pruning.rescales == rescales
+        found.append(pruning.sites.probabilities.tolist())
+    assert found[0] == found[1]
