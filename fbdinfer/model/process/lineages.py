@@ -1,4 +1,7 @@
-"""γ: the number of lineages that a fossil could join, counted afresh or updated after a change."""
+"""γ: the number of lineages that a fossil could join, counted afresh or updated after a change.
+
+The longest loops choose with `where` instead of joining two masks, which is slow without AVX-512.
+"""
 
 import math
 
@@ -6,6 +9,7 @@ from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import (
     WIDTH,
     Mask,
+    count,
     count_among_first,
     fill,
     load,
@@ -31,7 +35,7 @@ def count_lineages(fossils: Fossils, fossil: int, age: float) -> float:
     young_ends, old_ends = fossils.ages, fossils.attachment_ages
     stop = int(fossils.seen_stop[fossil])
     for start in range(int(fossils.seen_start[fossil]), stop, WIDTH):
-        spans = (load(young_ends, start) <= age) & (load(old_ends, start) > age)
+        spans = where(load(young_ends, start) <= age, load(old_ends, start), 0.0) > age
         result += count_among_first(spans, stop - start)
     if fossil < stop and young_ends[fossil] <= age < old_ends[fossil]:
         result -= 1
@@ -70,11 +74,16 @@ def log_lineages(fossils: Fossils) -> float:
 
 
 @jit
-def _counts_ghost(fossils: Fossils, start: int, ghost: int, young: float, old: float) -> Mask:
-    """Which of the fossils from `start` on would count that ghost between these ages."""
+def _counted_between(fossils: Fossils, start: int, young: float, old: float) -> Mask:
+    """Of the fossils from `start` on. They are in order of age, so most vectors have none."""
     counted_at = load(fossils.counted_at, start)
+    return where(counted_at < old, counted_at, UNCOUNTED) >= young
+
+
+@jit
+def _sees_ghost(fossils: Fossils, start: int, ghost: int) -> Mask:
     sees = (load(fossils.seen_start, start) <= ghost) & (load(fossils.seen_stop, start) > ghost)
-    return sees & (positions(start) != ghost) & (counted_at >= young) & (counted_at < old)
+    return sees & (positions(start) != ghost)
 
 
 @jit
@@ -84,9 +93,11 @@ def ghost_ratio(fossils: Fossils, ghost: int, old_end: float, new_end: float) ->
     young, old = min(old_end, new_end), max(old_end, new_end)
     ratio = fill(1.0)
     for start in range(fossils.seen_by_start[ghost], fossils.seen_by_stop[ghost], WIDTH):
-        lineages = load(fossils.lineages, start)
-        affected = _counts_ghost(fossils, start, ghost, young, old)
-        ratio *= where(affected, (lineages + change) / lineages, 1.0)
+        between = _counted_between(fossils, start, young, old)
+        if count(between):
+            lineages = load(fossils.lineages, start)
+            affected = between & _sees_ghost(fossils, start, ghost)
+            ratio *= where(affected, (lineages + change) / lineages, 1.0)
     return product(ratio)
 
 
@@ -97,8 +108,10 @@ def move_ghost_end(fossils: Fossils, ghost: int, old_end: float, new_end: float)
     young, old = min(old_end, new_end), max(old_end, new_end)
     lineages = fossils.lineages
     for start in range(fossils.seen_by_start[ghost], fossils.seen_by_stop[ghost], WIDTH):
-        affected = _counts_ghost(fossils, start, ghost, young, old)
-        store(lineages, start, load(lineages, start) + where(affected, change, 0.0))
+        between = _counted_between(fossils, start, young, old)
+        if count(between):
+            affected = between & _sees_ghost(fossils, start, ghost)
+            store(lineages, start, load(lineages, start) + where(affected, change, 0.0))
 
 
 @jit
