@@ -40,6 +40,15 @@ class Tree:
         return parents
 
     @property
+    def parents_with_origin(self) -> NDArray[np.int32]:
+        """The root's parent is the origin, which comes after the tips."""
+        import numpy as np
+
+        parents = np.append(self.parents, -1).astype(np.int32)
+        parents[0] = len(parents) - 1
+        return parents
+
+    @property
     def tip_ranges(self) -> NDArray[np.int64]:
         """For each node, the start and stop of the slice of `tips` that descends from it."""
         import numpy as np

@@ -22,17 +22,14 @@ class Piece:
     outer: int | None = None  # that of the narrowest listed region around it
     depth: int = 0  # how many listed regions lie around it
     branches: list[int] = field(default_factory=list)
+    is_younger: bool = False  # its oldest row cannot be older than some row within the region
 
-    def node_weights(self, tree: Tree) -> dict[int, int]:
-        """The piece has as many branches at an age as the weights of the older nodes sum to."""
-        weights = Counter(parent_of(tree, branch) for branch in self.branches)
-        weights.subtract(branch for branch in self.branches if branch < tree.internal_count)
+    def node_weights(self, parents: Sequence[int]) -> dict[int, int]:
+        """The piece has as many branches at an age as the weights of the older nodes sum to.
+        `parents` has the origin too."""
+        weights = Counter(parents[branch] for branch in self.branches)
+        weights.subtract(branch for branch in self.branches if branch < len(parents) // 2 - 1)
         return {node: weight for node, weight in sorted(weights.items()) if weight}
-
-
-def parent_of(tree: Tree, node: int) -> int:
-    """The root's parent is the origin, which comes after the tips."""
-    return int(tree.parents[node]) if node else len(tree.parents)
 
 
 def find_pieces(tree: Tree, fossils: Sequence[Fossil]) -> list[Piece]:
@@ -48,34 +45,18 @@ def find_pieces(tree: Tree, fossils: Sequence[Fossil]) -> list[Piece]:
         pieces.append(piece)
     for piece in reversed(pieces):
         piece.depth = 0 if piece.outer is None else pieces[piece.outer].depth + 1
+    within = [0.0] * len(pieces)  # the age that some row within each has at least
+    for number, piece in enumerate(pieces):
+        oldest = fossils[piece.rows[-1]]
+        piece.is_younger = oldest.max_age <= within[number]
+        if piece.outer is not None:
+            within[piece.outer] = max(within[piece.outer], within[number], oldest.min_age)
 
     listed = {piece.region: piece for piece in pieces}
     beneath: dict[int, Piece | None] = {}  # of the narrowest region that holds a node's whole crown
-    for node in range(len(tree.parents)):
-        parent = parent_of(tree, node)
+    for node, parent in enumerate(tree.parents_with_origin[:-1].tolist()):
         whole = listed.get(("total", node)) or beneath.get(parent)
         beneath[node] = listed.get(("crown", node)) or whole
         if owner := listed.get(("stem", node)) or listed.get(("mrca", parent)) or whole:
             owner.branches.append(node)
     return pieces
-
-
-@dataclass(frozen=True)
-class Oldest:
-    """A row that counts as the oldest fossil of its region."""
-
-    row: int
-    is_younger: bool  # for certain, than a row within the region, or of the same age
-
-
-def oldest_rows(tree: Tree, fossils: Sequence[Fossil]) -> list[tuple[Piece, Oldest]]:
-    """Each piece with the row that counts for it. `rows` may hold younger ones that do not."""
-    pieces = find_pieces(tree, fossils)
-    within = [0.0] * len(pieces)  # the age that some row within it has at least
-    result = []
-    for number, piece in enumerate(pieces):
-        fossil = fossils[piece.rows[-1]]
-        result.append((piece, Oldest(piece.rows[-1], fossil.max_age <= within[number])))
-        if piece.outer is not None:
-            within[piece.outer] = max(within[piece.outer], within[number], fossil.min_age)
-    return result

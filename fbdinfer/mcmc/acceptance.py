@@ -7,12 +7,11 @@ exact likelihood or not at all, so that each move is written only once.
 import math
 
 from fbdinfer._jit.struct import Struct
-from fbdinfer.model.numerics.random import Random
+from fbdinfer.model.numerics.random import Random, unscreened
 from fbdinfer.model.surrogate.term import SequenceTerm
 from fbdinfer.model.tree.branch_lengths import BranchLengths
 
 LENGTHS_MUST_STAY, BY_PRIOR, BY_SURROGATE, BY_LIKELIHOOD = range(4)
-_UNSCREENED = 1.5  # so much of the first stage's log ratio is left for the second to outweigh
 WRONG_EFFECT = "a move changed branch lengths without declaring Effect.CHANGES_LENGTHS"
 
 
@@ -32,15 +31,13 @@ class Acceptance(Struct):
         return result
 
     def screen(self, log_ratio: float) -> bool:
-        """The first stage of a delayed acceptance. It takes what this log ratio and the surrogate's
-        have beyond ±`_UNSCREENED`. Each stage's log changes sign for the reverse move, as it must.
-        """
+        """The first stage of a delayed acceptance, on this log ratio and the surrogate's."""
         if self.mode != BY_SURROGATE:
             self.unscreened_gain = log_ratio
             return True
         gain = log_ratio + self._surrogate_change()
-        if gain >= -_UNSCREENED or self.random.accepts(gain + _UNSCREENED):
-            self.is_screened, self.unscreened_gain = True, min(max(gain, -_UNSCREENED), _UNSCREENED)
+        if self.random.passes_screen(gain):
+            self.is_screened, self.unscreened_gain = True, unscreened(gain)
             return True
         for lengths in self.lengths:
             lengths.close_proposal(False)

@@ -74,6 +74,20 @@ def test_a_table_leads_to_its_option(analyse, rows, options, codes):
 
 @pytest.mark.quick
 @pytest.mark.parametrize(
+    ("rows", "options", "advice"),
+    [
+        (ONE_EACH, {}, "give --fossil-sampling oldest. "),
+        (ONE_EACH, NARROWEST | {"prior": "fbdd"}, "leave out --prior fbdd and --fossil-clades"),
+        ([*ONE_EACH, "root crown 0 0"], {}, "oldest, and leave out the rows of age 0. "),
+    ],
+)
+def test_the_advice_names_what_must_go_to_make_way_for_oldest(analyse, rows, options, advice):
+    (warning,) = analyse(rows, **options).warnings
+    assert advice in warning.text
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
         (ONE_EACH, NARROWEST | OLDEST, "oldest cannot be used with --fossil-clades narrowest"),

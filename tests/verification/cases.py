@@ -188,6 +188,14 @@ PRIOR_CASES = {
         fossils=(Row(1, "crown", 0.7), Row(1, "total", 0.1, 0.6), *[Row(0, "total", 0.3)] * 2),
         calibrations=(Bound(1, 0.5, rate=2.0),),
     ),
+    # Nearly all are ancestors, which the cherry's node often passes.
+    "narrowest-ancestors": Model(
+        THREE,
+        listing="narrowest",
+        recognition_prior=("fixed", 0.85),
+        r_prior=("beta", 2.0, 6.0),
+        fossils=(Row(1, "crown", 0.1), *(Row(0, "crown", age) for age in (0.4, 0.6, 0.8))),
+    ),
     "narrowest-for-certain": Model(
         FOUR,
         "fbdd",
@@ -208,6 +216,9 @@ PRIOR_CASES = {
             Row(1, "crown", 0.3),
         ),
         calibrations=(Bound(3, 0.3, rate=2.0),),
+    ),
+    "oldest-sparse": Model(
+        THREE, listing="oldest", s_prior=("beta", 2.0, 30.0), fossils=(Row(1, "crown", 0.8),)
     ),
     "oldest-shifts": Model(
         THREE,

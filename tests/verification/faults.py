@@ -191,9 +191,21 @@ FAULTS = {
         "2.0 * others if old == own",
         (prior_move, "narrowest-stems", "change_piece", 1000),
     ),
+    "a passed ancestor's pieces weighed as after the node's move": Fault(
+        "model.fossils.narrowest.NarrowestFossils.redraw_passed_piece",
+        "lineages - sign * branches.node_weights[k]",
+        "max(lineages, 1.0)",
+        (prior_move, "narrowest-ancestors", "scale_node_ages", 1500),
+    ),
+    "the Jacobian dropped when ψ follows the gaps above the oldest fossils": Fault(
+        "model.fossils.oldest.OldestFossils.follow_time_scale",
+        "math.log(jacobian) if",
+        "0.0 if",
+        (prior_move, "oldest-sparse", "rescale_time", 600),
+    ),
     "a clade's oldest fossil not conditioned on there being one": Fault(
         "model.fossils.oldest.OldestFossils.update_factor",
-        "-math.expm1(-hazard_within)",
+        "decay(hazard_within)[1]",
         "1.0",
         (density, "oldest"),
     ),
@@ -277,8 +289,8 @@ FAULTS = {
     ),
     "the screened part of a ratio counted again": Fault(
         "mcmc.acceptance.Acceptance.screen",
-        "max(gain, -_UNSCREENED)",
-        "gain",
+        "unscreened(gain)",
+        "min(gain, 1.5)",
         (checks.check_screening, 3000),
     ),
     "both ends of a pair of the surrogate moved from the old state": Fault(

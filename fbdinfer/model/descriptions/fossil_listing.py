@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from fbdinfer.core.dataset import Dataset, Fossil
 from fbdinfer.core.findings import Caution, Findings, listed, printable, quoted
-from fbdinfer.core.pieces import Piece, find_pieces, oldest_rows
+from fbdinfer.core.pieces import Piece, find_pieces
 from fbdinfer.core.regions import find_clashes
 from fbdinfer.core.settings import FEW_FOSSILS, Distribution, Settings
-from fbdinfer.model.descriptions import Builder, Description, Given
+from fbdinfer.model.descriptions import Builder, Description, Given, joined
 from fbdinfer.model.descriptions.options import Option, one_of, prior_on_chance
 from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.stated_priors import StatedPrior
@@ -118,12 +118,25 @@ class FossilListing(Description):
         if len(places) >= max(len(extinct), FEW_FOSSILS):
             text = (
                 f"No node has more than one of the {len(extinct):,} fossils. If each is the oldest "
-                f"of its clade, as in a table made for node calibration, give {_OLDEST}. Otherwise "
-                "the model takes the record for sparser than it is, and the ages come out too old."
+                f"of its clade, as in a table made for node calibration, give {_OLDEST}"
+                f"{_obstacles_to_oldest(dataset, settings)}. Otherwise the model takes the record "
+                "for sparser than it is, and the ages come out too old."
             )
             yield Caution("one-fossil-per-node", text, option="--fossil-sampling")
         elif not (_is_narrowest(settings) or dataset.characters or settings.prior == "heath2013"):
             yield from _looks_narrowest(find_pieces(dataset.tree, extinct), extinct)
+
+
+def _obstacles_to_oldest(dataset: Dataset, settings: Settings) -> str:
+    """The rest of the advice, where that option alone would be refused."""
+    obstacles = {
+        f"--prior {settings.prior}": settings.prior != "fbd",
+        _NARROWEST: _is_narrowest(settings),
+        "--morphology": dataset.characters is not None,
+        "the rows of age 0": any(fossil.max_age == 0 for fossil in dataset.fossils),
+    }
+    found = [name for name, applies in obstacles.items() if applies]
+    return f", and leave out {joined(found, 'and')}" if found else ""
 
 
 def _refused_pairing(given: Given, settings: Settings) -> str:
@@ -148,7 +161,7 @@ def _names(dataset: Dataset, rows: Sequence[int]) -> str:
     return listed(sorted(quoted(dataset.fossils[row].name) for row in rows))
 
 
-def _refuse_empty(dataset: Dataset, option: str, remedy: str, findings: Findings) -> None:
+def _refuse_empty(dataset: Dataset, option: str, remedy: str, findings: Findings) -> list[Piece]:
     pieces = find_pieces(dataset.tree, dataset.fossils)
     if rows := [row for piece in pieces if not piece.branches for row in piece.rows]:
         problem = (
@@ -156,6 +169,7 @@ def _refuse_empty(dataset: Dataset, option: str, remedy: str, findings: Findings
             f"branch for {_names(dataset, rows)}. {remedy}"
         )
         findings.problems.append(printable(problem))
+    return pieces
 
 
 def _check_oldest(dataset: Dataset, findings: Findings) -> None:
@@ -166,9 +180,9 @@ def _check_oldest(dataset: Dataset, findings: Findings) -> None:
         )
         findings.problems.append(printable(problem))
         return
-    _refuse_empty(dataset, _OLDEST, "Give a narrower clade, or leave the row out.", findings)
-    counted = oldest_rows(dataset.tree, dataset.fossils)
-    if unused := [row for piece, _ in counted for row in piece.rows[:-1]]:
+    remedy = "Give a narrower clade, or leave the row out."
+    pieces = _refuse_empty(dataset, _OLDEST, remedy, findings)
+    if unused := [row for piece in pieces for row in piece.rows[:-1]]:
         findings.note(
             f"{_OLDEST}: only the oldest fossil of a clade counts, by the middle of its range, so "
             f"these are not used: {_names(dataset, unused)}. If the table holds every known "
@@ -176,7 +190,7 @@ def _check_oldest(dataset: Dataset, findings: Findings) -> None:
             code="not-the-oldest",
             option="--fossil-sampling",
         )
-    if younger := [oldest.row for _, oldest in counted if oldest.is_younger]:
+    if younger := [piece.rows[-1] for piece in pieces if piece.is_younger]:
         findings.note(
             f"{_OLDEST}: these are no older than a fossil of a clade within their own, so each is "
             f"taken for the oldest of the rest of its clade: {_names(dataset, younger)}. If it is "

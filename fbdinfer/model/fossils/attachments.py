@@ -16,6 +16,7 @@ import numpy as np
 
 from fbdinfer._jit.lanes import (
     WIDTH,
+    Lanes,
     Mask,
     count,
     count_among_first,
@@ -37,7 +38,6 @@ from fbdinfer.model.numerics.random import Random
 from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.tree.dated_tree import DatedTree
 from fbdinfer.model.tree.node_groups import Lists, NodeGroups
-from fbdinfer.model.tree.start import parents_with_origin
 
 ANCESTOR, TIP, HEIR = 0.0, 1.0, 2.0
 NOBODY = -1
@@ -222,6 +222,14 @@ class Fossils(Component):
                 affected = between & self._sees_ghost(start, ghost)
                 store(lineages, start, load(lineages, start) + where(affected, change, 0.0))
 
+    def node_weights(self, start: int, node: int) -> Lanes:
+        """What a node adds to the γ of the fossils from `start` on, at the ages below its own."""
+        from_node, to_node = load(self.node_start, start), load(self.node_stop, start)
+        weight = where((from_node <= node) & (to_node > node), 1.0, 0.0)
+        weight = weight + where(load(self.top_node, start) == node, 1.0, 0.0)
+        weight = where(load(self.left_bottom, start) == node, -1.0, weight)
+        return where(load(self.right_bottom, start) == node, -1.0, weight)
+
     def node_ratio(self, group: int) -> float:
         """The factor by which the product of all γ has changed now that a group of nodes has moved.
 
@@ -236,14 +244,10 @@ class Fossils(Component):
             after = before
             for index in range(nodes.starts[group], nodes.starts[group + 1]):
                 node = nodes.items[index]
-                from_node, to_node = load(self.node_start, start), load(self.node_stop, start)
                 is_top = load(self.top_node, start) == node
                 passed = is_top & (load(self.attachment_ages, start) >= tree.ages[node])
                 ratio = where(passed, 0.0, ratio)  # γ does not guard a fossil that is UNCOUNTED
-                weight = where((from_node <= node) & (to_node > node), 1.0, 0.0)
-                weight = weight + where(is_top, 1.0, 0.0)
-                weight = where(load(self.left_bottom, start) == node, -1.0, weight)
-                weight = where(load(self.right_bottom, start) == node, -1.0, weight)
+                weight = self.node_weights(start, node)
                 after = after + where(counted_at < tree.ages[node], weight, 0.0)
                 after = after - where(counted_at < tree.old_ages[node], weight, 0.0)
             store(self.new_lineages, start, after)
@@ -299,7 +303,7 @@ def _vectors_near_groups(regions: Ints, node_count: int, groups: Lists) -> Lists
 def _known_fields(
     tree: Tree, table: tuple[Fossil, ...], sees_later: bool, groups: NodeGroups
 ) -> dict[str, Any]:
-    slots, parents = order_fossils(tree, table), parents_with_origin(tree)
+    slots, parents = order_fossils(tree, table), tree.parents_with_origin
     tip_counts, any_tip = np.diff(tree.tip_ranges)[:, 0], tree.internal_count
     shapes = np.zeros((len(slots), 5), dtype=np.int32)
     for index, slot in enumerate(slots):

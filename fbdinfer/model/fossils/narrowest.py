@@ -13,28 +13,29 @@ import numpy as np
 from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import (
     WIDTH,
+    Lanes,
     Mask,
+    count,
     count_among_first,
     fill,
     load,
     padded,
     positions,
-    product,
     store,
     where,
 )
 from fbdinfer._jit.struct import Derived, Floats, Ints, State, blank, narrowed, view
-from fbdinfer.core.pieces import Piece, find_pieces
+from fbdinfer.core.pieces import Piece
 from fbdinfer.model.birth_death.rates import SideBranch, shift_logit
 from fbdinfer.model.component import NOT_TRIED, Effect, Parts, Proposal, move
 from fbdinfer.model.descriptions.fossil_listing import RECOGNITION_PRIOR
-from fbdinfer.model.fossils.attachments import ANCESTOR, HEIR, NOBODY, TIP, fossil_fields
+from fbdinfer.model.fossils.attachments import ANCESTOR, HEIR, NOBODY, TIP, UNCOUNTED, fossil_fields
 from fbdinfer.model.fossils.component import SummedFossils
 from fbdinfer.model.fossils.piece_branches import (
     PieceBranches,
-    build_piece_branches,
     highest_branch,
     raise_start_above,
+    survey_pieces,
 )
 from fbdinfer.model.numerics.distributions import Density, build_density
 
@@ -51,6 +52,12 @@ class NarrowestFossils(SummedFossils):
     recognitions: int  # the fossils whose region is not outermost
     recognition_prior: Density
     candidates: Ints = blank("count")  # of `change_piece`
+    # The ancestors that an undecided move of a node has passed.
+    passed_count: int = 0
+    passed: Ints = blank("count")
+    passed_weights: Floats = blank(WIDTH)
+    passed_lineages: Floats = blank("count")
+    old_pieces: Ints = blank("count")
 
     pieces: State[Floats]
     recognition: State[float] = 0.5  # κ
@@ -100,26 +107,74 @@ class NarrowestFossils(SummedFossils):
             return 0.0
         return self.branches.next_start(piece, ages, self.ages[fossil])
 
-    def node_ratio(self, group: int) -> float:
-        tree, nodes, near = self.tree, self.tree.groups.nodes, self.vectors_near_groups
-        ratio, branches = fill(1.0), self.branches
+    def node_weights(self, start: int, node: int) -> Lanes:
+        branches, pieces, result = self.branches, load(self.pieces, start), fill(0.0)
+        for k in range(branches.node_bounds[node], branches.node_bounds[node + 1]):
+            is_inside = pieces == float(branches.node_pieces[k])
+            result = where(is_inside, float(branches.node_weights[k]), result)
+        return result
+
+    def redraw_passed_piece(self, fossil: int, node: int) -> float:
+        """Put an ancestor that a node has passed in one of the pieces that meet at the node, in
+        proportion to its factor there. Returns the ratio of the sums of those factors."""
+        branches, own, age = self.branches, self.own_pieces[fossil], self.ages[fossil]
+        sign = 1.0 if self.tree.ages[node] > age else -1.0
+        before, after, chosen = 0.0, 0.0, int(self.pieces[fossil])
+        self.old_pieces[fossil] = chosen
+        for k in range(branches.node_bounds[node], branches.node_bounds[node + 1]):
+            piece = branches.node_pieces[k]
+            if self.first_within[own] <= piece <= own:
+                self.put_in_piece(fossil, piece)
+                lineages = self.count_lineages(fossil, age)
+                missed = (1.0 - self.recognition) ** (self.depths[piece] - self.depths[own])
+                before += missed * (lineages - sign * branches.node_weights[k])
+                after += missed * lineages
+                if self.random.uniform() * after < missed * lineages:
+                    chosen, self.passed_lineages[fossil] = piece, lineages
+        self.put_in_piece(fossil, chosen)
+        return after / before
+
+    def pass_ancestors(self, group: int, node: int) -> float:
+        """An ancestor that kept its piece would hold the node back, so each one that is passed has
+        its piece drawn again. Returns their ratio, and hides them from `node_ratio`."""
+        near, result = self.vectors_near_groups, 1.0
+        young = min(self.tree.old_ages[node], self.tree.ages[node])
+        old = max(self.tree.old_ages[node], self.tree.ages[node])
         for vector in range(near.starts[group], near.starts[group + 1]):
             start = near.items[vector] * WIDTH
-            counted_at, pieces = load(self.counted_at, start), load(self.pieces, start)
-            after = before = load(self.lineages, start)
-            for index in range(nodes.starts[group], nodes.starts[group + 1]):
-                node = nodes.items[index]
-                passed = load(self.attachment_ages, start) >= tree.ages[node]
-                ratio = where(passed & (load(self.top_node, start) == node), 0.0, ratio)
-                weight = fill(0.0)
-                for k in range(branches.node_bounds[node], branches.node_bounds[node + 1]):
-                    is_inside = pieces == float(branches.node_pieces[k])
-                    weight = where(is_inside, float(branches.node_weights[k]), weight)
-                after = after + where(counted_at < tree.ages[node], weight, 0.0)
-                after = after - where(counted_at < tree.old_ages[node], weight, 0.0)
-            store(self.new_lineages, start, after)
-            ratio *= after / before
-        return product(ratio)
+            weights = where(
+                load(self.kinds, start) == ANCESTOR, self.node_weights(start, node), 0.0
+            )
+            weights = where(self._counted_between(start, young, old), weights, 0.0)
+            store(self.passed_weights, 0, weights)
+            for fossil in range(start, start + WIDTH * (count(weights != 0.0) > 0)):
+                if self.passed_weights[fossil - start] != 0.0:
+                    result *= self.redraw_passed_piece(fossil, node)
+                    self.passed[self.passed_count], self.counted_at[fossil] = fossil, UNCOUNTED
+                    self.passed_count += 1
+        return result
+
+    def weigh_ages(self, group: int) -> float:
+        nodes, self.passed_count = self.tree.groups.nodes, 0
+        if nodes.starts[group + 1] - nodes.starts[group] == 1:
+            self.tree.ratio *= self.pass_ancestors(group, nodes.items[nodes.starts[group]])
+        self.tree.ratio *= self.node_ratio(group)
+        return 0.0
+
+    def keep_ages(self, group: int) -> None:
+        self.keep_new_lineages(group)
+        for index in range(self.passed_count):
+            fossil = self.passed[index]
+            self.counted_at[fossil] = self.ages[fossil]
+            self.lineages[fossil] = self.passed_lineages[fossil]
+            self.misses += self.depths[int(self.pieces[fossil])]
+            self.misses -= self.depths[self.old_pieces[fossil]]
+
+    def revert_ages(self, group: int) -> None:
+        for index in range(self.passed_count):
+            fossil = self.passed[index]
+            self.counted_at[fossil] = self.ages[fossil]
+            self.put_in_piece(fossil, self.old_pieces[fossil])
 
     def choose_start(self, rng: np.random.Generator) -> None:
         """Each is a tip on the highest branch of its own piece, or else of one within it."""
@@ -256,13 +311,9 @@ def change_piece(fossils: NarrowestFossils, fossil: int, step: float) -> int:
     return True
 
 
-def _survey(parts: Parts) -> tuple[list[Piece], PieceBranches]:
-    pieces = find_pieces(parts.dataset.tree, parts.dataset.fossils)
-    return pieces, build_piece_branches(parts.dataset.tree, pieces)
-
-
 def build_narrowest(parts: Parts, label: str) -> NarrowestFossils:
-    fields, (pieces, branches) = fossil_fields(parts, parts.dataset.fossils), parts.shared(_survey)
+    fields = fossil_fields(parts, parts.dataset.fossils)
+    pieces, branches = parts.shared(survey_pieces)
     sizes = [len(piece.rows) for piece in pieces]
     first_listed, own_pieces = np.cumsum([0, *sizes[:-1]]), np.repeat(range(len(pieces)), sizes)
     moving = {name: fields[name].copy() for name in ("top_node", "seen_start")}

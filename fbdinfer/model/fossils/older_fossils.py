@@ -52,7 +52,10 @@ class OlderFossils(Struct):
     interval_count: int
     interval_starts: Floats  # of the intervals between the shifts, and then infinity
     speciation: Derived[Floats] = blank("interval_count")
+    extinction: Derived[Floats] = blank("interval_count")
     recovery: Derived[Floats] = blank("interval_count")
+    start_survivals: Derived[Floats] = blank("interval_count")  # S₀ at its young end
+    start_losses: Derived[Floats] = blank("interval_count")  # 1 − S₀
     speed: Derived[Floats] = blank("interval_count")  # |λ − μ|
     rising: Derived[Floats] = blank("interval_count")
     excess: Derived[Floats] = blank("interval_count")  # η
@@ -80,7 +83,17 @@ class OlderFossils(Struct):
     answered_hazards: Floats = _by_question()
     answered_reaches: Floats = _by_question()
 
+    def survival_at(self, k: int, age: float) -> tuple[float, float]:
+        """S₀ and 1 − S₀, at an age in interval k."""
+        kept, lost = decay(self.speed[k] * (age - self.interval_starts[k]))
+        survival, rising = self.start_survivals[k], self.rising[k]
+        base, events = kept if rising else 1.0, survival * lost / self.speed[k]
+        share = 1.0 / (base + self.speciation[k] * events)
+        extinct = self.start_losses[k] * base + self.extinction[k] * events
+        return survival * (1.0 if rising else kept) * share, extinct * share
+
     def take_rates(self) -> None:
+        self.start_survivals[0], self.start_losses[0] = self.rates.rho, 1.0 - self.rates.rho
         for k in range(self.interval_count):
             speciation, extinction, growth, recovery = self.rates.rates_of_interval(k)
             c1 = math.sqrt((growth - recovery) ** 2 + 4.0 * speciation * recovery)
@@ -88,6 +101,10 @@ class OlderFossils(Struct):
             self.speed[k], self.rising[k] = max(abs(growth), _LEAST_SPEED), growth > 0.0
             self.excess[k] = recovery * (recovery + 2.0 * (speciation + extinction))
             self.excess[k] /= c1 + abs(growth)
+            self.extinction[k] = extinction
+            if k > 0:
+                at_start = self.survival_at(k - 1, self.interval_starts[k])
+                self.start_survivals[k], self.start_losses[k] = at_start
 
     def interval_of(self, age: float) -> int:
         result = 0
@@ -108,10 +125,9 @@ class OlderFossils(Struct):
         self.reaches[at] = speciation * fading / (speciation * (survival + fossilized) + pull)
 
     def set_horizon(self, horizon: int, age: float) -> None:
-        log_survival = self.rates.log_survival(age)
-        survival, extinct = decay(max(-log_survival, 0.0))
-        self.ages[horizon], self.extinct[horizon] = age, extinct
         first, base, fading = self.interval_of(age), horizon * self.interval_count, 1.0
+        survival, extinct = self.survival_at(first, age)
+        self.ages[horizon], self.extinct[horizon] = age, extinct
         self.hazards[base + first] = 0.0
         self.enter(first, base + first, survival, 0.0, fading)
         for k in range(first, self.interval_count - 1):

@@ -15,24 +15,33 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Derived, Floats, Ints, State, blank, narrowed
-from fbdinfer.core.pieces import Oldest, Piece, oldest_rows
-from fbdinfer.model.birth_death.rates import Rates
+from fbdinfer.core.pieces import Piece
+from fbdinfer.model.birth_death.rates import Rates, shift_logit
 from fbdinfer.model.component import Component, Effect, Parts, Proposal, defining, move
 from fbdinfer.model.fossils.older_fossils import OlderFossils
 from fbdinfer.model.fossils.piece_branches import (
     PieceBranches,
-    build_piece_branches,
     highest_branch,
     raise_start_above,
+    survey_pieces,
 )
+from fbdinfer.model.numerics.decay import decay
 from fbdinfer.model.numerics.random import Random
 from fbdinfer.model.tree.dated_tree import DatedTree
 from fbdinfer.model.tree.node_groups import Lists
 
 OUTERMOST = _NONE = -1
 # A piece's sums over its nodes above y, and then what follows from them.
-_HAZARD, _HAZARD_WITHIN, _BRANCHES, _REACH, _NODES, _LOG_FACTOR, _SUMS = range(7)
+_HAZARD, _HAZARD_WITHIN, _BRANCHES, _REACH, _NODES, _FACTOR, _EXPONENT, _SUMS = range(8)
+_TERMS = _FACTOR
+
+
+@jit
+def _within_range(log_part: float, factor: float) -> tuple[float, float]:
+    """The same product of an exponential and a factor, whose factor cannot overflow."""
+    return (log_part, factor) if 1e-100 < factor < 1e100 else (log_part + math.log(factor), 1.0)
 
 
 class OldestFossils(Component):
@@ -49,6 +58,7 @@ class OldestFossils(Component):
     entry_count: int  # the pairs of a node and a piece in `branches`
     entry_nodes: Ints
     entries: Lists  # of each piece
+    moves_sampling: bool
     count: int
     rows: Ints
     min_ages: Floats
@@ -59,7 +69,7 @@ class OldestFossils(Component):
 
     ages: State[Floats] = blank("count")
     oldest_within: Derived[Ints] = blank("count")  # the horizon of y₀
-    terms: Derived[Floats] = blank(lambda own: _LOG_FACTOR * own.entry_count)
+    terms: Derived[Floats] = blank(lambda own: _TERMS * own.entry_count)
     sums: Derived[Floats] = blank(lambda own: _SUMS * own.count)
     by_row: Floats  # the ages, in the table's order
 
@@ -69,7 +79,7 @@ class OldestFossils(Component):
     is_changed: Ints = blank("count")
     own_answers: Ints = blank("entry_count")  # the places that `older` gave, for y and for y₀
     inner_answers: Ints = blank("entry_count")
-    new_terms: Floats = blank(lambda own: _LOG_FACTOR * own.entry_count)
+    new_terms: Floats = blank(lambda own: _TERMS * own.entry_count)
     old_sums: Floats = blank(lambda own: _SUMS * own.count)
 
     def ask_about(self, entry: int) -> None:
@@ -80,7 +90,7 @@ class OldestFossils(Component):
 
     def work_out_terms(self, entry: int, terms: Floats) -> None:
         """What a node adds to the sums of one of its pieces, once `older` has answered."""
-        at, weight, older = _LOG_FACTOR * entry, self.branches.node_weights[entry], self.older
+        at, weight, older = _TERMS * entry, self.branches.node_weights[entry], self.older
         own, inner = self.own_answers[entry], self.inner_answers[entry]
         terms[at + _HAZARD] = 0.0 if own == _NONE else weight * older.answered_hazards[own]
         terms[at + _REACH] = 0.0 if own == _NONE else weight * older.answered_reaches[own]
@@ -92,26 +102,19 @@ class OldestFossils(Component):
         """What the species that were left out of the tree add to A, and to a/ψ."""
         return 0.0, 0.0
 
-    def update_factor(self, piece: int) -> float:
-        """From the sums. Returns the change in its log."""
+    def update_factor(self, piece: int) -> None:
+        """From the sums. It is kept as a factor times an exponential, to spare a logarithm."""
         at, sums, older, age = _SUMS * piece, self.sums, self.older, self.ages[piece]
-        within, before = self.oldest_within[piece], sums[at + _LOG_FACTOR]
+        within, branches = self.oldest_within[piece], sums[at + _BRANCHES]
         hazard, rate = self.missing_species_terms(piece, piece)
         hazard_within = sums[at + _HAZARD_WITHIN] + self.missing_species_terms(piece, within)[0]
-        branches = sums[at + _BRANCHES]
         sides = branches * older.whole_reaches[piece] - sums[at + _REACH]
         rate += branches + 2.0 * older.extinct[piece] * sides
         rate *= older.recovery[older.interval_of(age)]
-        sums[at + _LOG_FACTOR] = -math.inf
-        if (
-            sums[at + _NODES] > 0
-            and rate > 0.0
-            and hazard_within > 0.0
-            and age > older.ages[within]
-        ):
-            rate /= -math.expm1(-hazard_within)
-            sums[at + _LOG_FACTOR] = math.log(rate) - hazard - sums[at + _HAZARD]
-        return sums[at + _LOG_FACTOR] - before
+        is_possible = sums[at + _NODES] > 0 and age > older.ages[within]
+        is_possible = is_possible and rate > 0.0 and hazard_within > 0.0
+        sums[at + _FACTOR] = rate / decay(hazard_within)[1] if is_possible else 0.0
+        sums[at + _EXPONENT] = -hazard - sums[at + _HAZARD]
 
     def sum_afresh(self, first: int, stop: int) -> None:
         """For these pieces."""
@@ -120,13 +123,13 @@ class OldestFossils(Component):
             self.ask_about(entries.items[index])
         self.older.answer()
         for piece in range(first, stop):
-            for term in range(_LOG_FACTOR):
+            for term in range(_TERMS):
                 self.sums[_SUMS * piece + term] = 0.0
             for index in range(entries.starts[piece], entries.starts[piece + 1]):
                 entry = entries.items[index]
                 self.work_out_terms(entry, self.terms)
-                for term in range(_LOG_FACTOR):
-                    self.sums[_SUMS * piece + term] += self.terms[_LOG_FACTOR * entry + term]
+                for term in range(_TERMS):
+                    self.sums[_SUMS * piece + term] += self.terms[_TERMS * entry + term]
 
     def find_oldest_within(self, piece: int) -> int:
         result, age = self.count, 0.0
@@ -142,14 +145,15 @@ class OldestFossils(Component):
     def log_rate_factors(self) -> float:
         self.older.take_rates()
         self.older.set_horizon(self.count, 0.0)
-        result = self.log_missing_species_density()
+        result, factor = self.log_missing_species_density(), 1.0
         for piece in range(self.count):
             self.older.set_horizon(piece, self.ages[piece])
         self.sum_afresh(0, self.count)
         for piece in range(self.count):
             self.update_factor(piece)
-            result += self.sums[_SUMS * piece + _LOG_FACTOR]
-        return result
+            result += self.sums[_SUMS * piece + _EXPONENT]
+            result, factor = _within_range(result, factor * self.sums[_SUMS * piece + _FACTOR])
+        return result + math.log(factor)
 
     def derive(self) -> None:
         for piece in range(self.count):
@@ -168,10 +172,14 @@ class OldestFossils(Component):
                 self.old_sums[index] = self.sums[index]
 
     def weigh_changes(self) -> float:
-        result = 0.0
+        result, ratio = 0.0, 1.0
         for index in range(self.changed_count):
-            result += self.update_factor(self.changed[index])
-        return result
+            self.update_factor(self.changed[index])
+            at = _SUMS * self.changed[index]
+            result += self.sums[at + _EXPONENT] - self.old_sums[at + _EXPONENT]
+            ratio *= self.sums[at + _FACTOR] / self.old_sums[at + _FACTOR]
+            result, ratio = _within_range(result, ratio)
+        return result + math.log(ratio)
 
     def end_changes(self, accepted: bool) -> bool:
         for index in range(self.changed_count):
@@ -196,8 +204,8 @@ class OldestFossils(Component):
                 piece = self.branches.node_pieces[entry]
                 self.begin_change(piece)
                 self.work_out_terms(entry, self.new_terms)
-                for term in range(_LOG_FACTOR):
-                    at = _LOG_FACTOR * entry + term
+                for term in range(_TERMS):
+                    at = _TERMS * entry + term
                     self.sums[_SUMS * piece + term] += self.new_terms[at] - self.terms[at]
         return self.weigh_changes()
 
@@ -205,16 +213,32 @@ class OldestFossils(Component):
         nodes, bounds = self.tree.groups.nodes, self.branches.node_bounds
         for index in range(nodes.starts[group], nodes.starts[group + 1]):
             node = nodes.items[index]
-            for at in range(_LOG_FACTOR * bounds[node], _LOG_FACTOR * bounds[node + 1]):
+            for at in range(_TERMS * bounds[node], _TERMS * bounds[node + 1]):
                 self.terms[at] = self.new_terms[at]
         self.end_changes(True)
 
     def revert_ages(self, group: int) -> None:
         self.end_changes(False)
 
+    def time_above_fossils(self, node_ages: Floats) -> float:
+        """The length of the pieces' branches that is older than their fossils."""
+        result = 0.0
+        for entry in range(self.entry_count):
+            age = self.ages[self.branches.node_pieces[entry]]
+            above = max(node_ages[self.entry_nodes[entry]] - age, 0.0)
+            result += self.branches.node_weights[entry] * above
+        return result
+
     def follow_time_scale(self, factor: float) -> float:
-        """The fossils stay, and the rates ask for the new density."""
-        return 0.0
+        """The fossils stay. The gaps above them pin ψ, so it changes as their inverse."""
+        rates, gaps = self.rates, self.time_above_fossils(self.tree.ages)
+        if not gaps > 0.0:
+            return -math.inf
+        if not self.moves_sampling:
+            return 0.0
+        change = factor * self.time_above_fossils(self.tree.old_ages) / gaps
+        rates.sampling, jacobian = shift_logit(rates.sampling, math.log(change))
+        return math.log(jacobian) if rates.sampling < 1.0 else -math.inf
 
     def set_age(self, fossil: int, age: float) -> None:
         self.ages[fossil] = age
@@ -284,16 +308,11 @@ def shift_oldest_age(fossils: OldestFossils, fossil: int, step: float) -> bool:
     return fossils.end_changes(accepted)
 
 
-def _survey(parts: Parts) -> tuple[list[tuple[Piece, Oldest]], PieceBranches]:
-    counted = oldest_rows(parts.dataset.tree, parts.dataset.fossils)
-    return counted, build_piece_branches(parts.dataset.tree, [piece for piece, _ in counted])
-
-
 def build_oldest(
     parts: Parts, label: str, kind: Any = OldestFossils, **fields: Any
 ) -> OldestFossils:
-    (counted, branches), table = parts.shared(_survey), parts.dataset.fossils
-    rates, pieces = parts["birth_death"], [piece for piece, _ in counted]
+    (pieces, branches), table = parts.shared(survey_pieces), parts.dataset.fossils
+    rates, rows = parts["birth_death"], [piece.rows[-1] for piece in pieces]
     rates.recovery_in_tree = 0.0
     older = narrowed(OlderFossils, "rates", rates.__class__)(
         rates=rates,
@@ -317,13 +336,14 @@ def build_oldest(
             starts=np.cumsum([0, *np.bincount(branches.node_pieces)]),
             items=np.argsort(branches.node_pieces, kind="stable").astype(np.int32),
         ),
+        moves_sampling=not rates.sampling_prior.is_fixed,
         count=len(pieces),
-        rows=np.array([oldest.row for _, oldest in counted]),
-        min_ages=np.array([table[oldest.row].min_age for _, oldest in counted]),
-        max_ages=np.array([table[oldest.row].max_age for _, oldest in counted]),
+        rows=np.array(rows),
+        min_ages=np.array([table[row].min_age for row in rows]),
+        max_ages=np.array([table[row].max_age for row in rows]),
         first_within=np.array([piece.first for piece in pieces]),
         outer=np.array([OUTERMOST if piece.outer is None else piece.outer for piece in pieces]),
-        is_younger=np.array([oldest.is_younger for _, oldest in counted]),
+        is_younger=np.array([piece.is_younger for piece in pieces]),
         by_row=np.array([0.5 * (fossil.min_age + fossil.max_age) for fossil in table]),
     )
     vars(result)["listed"] = pieces

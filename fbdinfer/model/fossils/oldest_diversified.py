@@ -16,10 +16,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from fbdinfer._jit.struct import Ints, State
-from fbdinfer.core.pieces import find_pieces
 from fbdinfer.model.birth_death.diversified_rates import DiversifiedRates
 from fbdinfer.model.component import Effect, Parts, Proposal, move
 from fbdinfer.model.fossils.oldest import OldestFossils, build_oldest
+from fbdinfer.model.fossils.piece_branches import survey_pieces
 
 
 class DiversifiedOldestFossils(OldestFossils):
@@ -92,8 +92,7 @@ def move_missing_species(fossils: DiversifiedOldestFossils, index: int, step: fl
 
 
 def build_diversified_oldest(parts: Parts, label: str) -> OldestFossils:
-    tree = parts.dataset.tree
-    pieces = find_pieces(tree, parts.dataset.fossils)
+    tree, (pieces, _) = parts.dataset.tree, parts.shared(survey_pieces)
     tips = [sum(branch >= tree.internal_count for branch in piece.branches) for piece in pieces]
     tips.append(len(tree.tips) - sum(tips))
     return build_oldest(

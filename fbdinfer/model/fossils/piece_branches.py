@@ -1,14 +1,13 @@
 """The living branches of the pieces, in the form that compiled code reads."""
 
-from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 
 from fbdinfer._jit.lanes import WIDTH, count_among_first, load
 from fbdinfer._jit.struct import Floats, Ints, Struct
-from fbdinfer.core.dataset import Tree
-from fbdinfer.core.pieces import Piece
+from fbdinfer.core.pieces import Piece, find_pieces
+from fbdinfer.model.component import Parts
 from fbdinfer.model.tree.dated_tree import DatedTree
 
 
@@ -45,11 +44,13 @@ class PieceBranches(Struct):
         return result if result < np.inf else age
 
 
-def build_piece_branches(tree: Tree, pieces: Sequence[Piece]) -> PieceBranches:
+def survey_pieces(parts: Parts) -> tuple[list[Piece], PieceBranches]:
+    tree, pieces = parts.dataset.tree, find_pieces(parts.dataset.tree, parts.dataset.fossils)
     runs: list[list[list[int]]] = [[] for _ in pieces]
-    by_node: list[list[tuple[int, int]]] = [[] for _ in range(len(tree.parents) + 1)]
+    parents = tree.parents_with_origin.tolist()
+    by_node: list[list[tuple[int, int]]] = [[] for _ in parents]
     for number, (piece, own) in enumerate(zip(pieces, runs, strict=True)):
-        for node, weight in piece.node_weights(tree).items():
+        for node, weight in piece.node_weights(parents).items():
             by_node[node].append((number, weight))
             if own and own[-1][1:] == [node, weight]:
                 own[-1][1] += 1
@@ -57,7 +58,7 @@ def build_piece_branches(tree: Tree, pieces: Sequence[Piece]) -> PieceBranches:
                 own.append([node, node + 1, weight])
     starts, stops, weights = np.array([*chain(*runs)], np.int32).reshape(-1, 3).T
     node_pieces, node_weights = np.array([*chain(*by_node)], np.int32).reshape(-1, 2).T
-    return PieceBranches(
+    return pieces, PieceBranches(
         run_bounds=np.cumsum([0, *map(len, runs)]),
         run_starts=starts,
         run_stops=stops,

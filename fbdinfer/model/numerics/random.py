@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from fbdinfer._jit import jit
 from fbdinfer._jit.struct import Struct, zeros
 
 _1, _3, _11, _24, _40 = (np.uint64(bits) for bits in (1, 3, 11, 24, 40))
 
 _LARGEST_SCALING_STEP = 3.0  # a factor of 5 to 12
+_UNSCREENED = 1.5
 
 
 class Random(Struct):
@@ -66,6 +68,17 @@ class Random(Struct):
         if log_ratio < 0.0 and chance * (1.0 - log_ratio * (1.0 - 0.5 * log_ratio)) >= factor:
             return False
         return chance < factor * math.exp(log_ratio)
+
+    def passes_screen(self, log_ratio: float) -> bool:
+        """The first stage of a delayed acceptance. It takes what a log ratio has beyond
+        ±`_UNSCREENED`, so each stage's log changes sign for the reverse move, as it must."""
+        return log_ratio >= -_UNSCREENED or self.accepts(log_ratio + _UNSCREENED)
+
+
+@jit
+def unscreened(log_ratio: float) -> float:
+    """The part that `passes_screen` leaves to the second stage."""
+    return min(max(log_ratio, -_UNSCREENED), _UNSCREENED)
 
 
 def seeded(seed: np.random.SeedSequence) -> Random:

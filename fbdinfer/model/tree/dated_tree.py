@@ -25,7 +25,7 @@ from fbdinfer.model.component import (
     move,
 )
 from fbdinfer.model.numerics.distributions import Density
-from fbdinfer.model.numerics.random import Random
+from fbdinfer.model.numerics.random import Random, unscreened
 from fbdinfer.model.tree.node_groups import NodeGroups
 
 NO_GROUP = -1
@@ -244,15 +244,18 @@ def scale_node_ages_at_fixed_lengths(tree: DatedTree, group: int, step: float) -
     if factor == 0.0:
         tree.swap_old_and_new_ages(group)
         return False
-    log_ratio = tree.ask_dear_ratios(group, factor)
-    if tree.ratio > 0.0:
-        for clock in tree.relaxed_clocks:
-            log_ratio += clock.hold_lengths(group)
-        if tree.random.accepts_product(log_ratio, tree.ratio):
-            return tree.close_move(group, True)
-        for clock in tree.relaxed_clocks:
-            clock.release_lengths(group)
-    return tree.close_move(group, False)
+    log_ratio = 0.0
+    for clock in tree.relaxed_clocks:
+        log_ratio += clock.hold_lengths(group)
+    if tree.random.passes_screen(log_ratio):
+        log_ratio = unscreened(log_ratio) + tree.ask_dear_ratios(group, factor)
+        if tree.close_move(group, tree.random.accepts_product(log_ratio, tree.ratio)):
+            return True
+    else:
+        tree.swap_old_and_new_ages(group)
+    for clock in tree.relaxed_clocks:
+        clock.release_lengths(group)
+    return False
 
 
 @move(Effect.KEEPS_LIKELIHOOD)

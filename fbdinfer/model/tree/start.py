@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbdinfer._jit.lanes import padded
-from fbdinfer._jit.struct import Floats, Ints
+from fbdinfer._jit.struct import Floats
 from fbdinfer.core.dataset import Dataset, Fossil, Tree
 from fbdinfer.core.findings import InputError
 from fbdinfer.core.settings import Distribution, Settings
@@ -31,12 +31,6 @@ class AgeBounds(NamedTuple):
     @property
     def fixed_nodes(self) -> list[int]:
         return np.flatnonzero(self.youngest == self.oldest).tolist()
-
-
-def parents_with_origin(tree: Tree) -> Ints:
-    parents = np.append(tree.parents, -1).astype(np.int32)
-    parents[0] = len(parents) - 1
-    return parents
 
 
 def has_origin(fossils: Iterable[Fossil]) -> bool:
@@ -83,7 +77,7 @@ def age_bounds(
     tree: Tree, fossils: Sequence[Fossil], limits: Iterable[tuple[int, float, float]]
 ) -> AgeBounds:
     """What the fossils and these limits on nodes leave. Raises InputError if that is nothing."""
-    parents = parents_with_origin(tree).tolist()
+    parents = tree.parents_with_origin.tolist()
     origin = len(parents) - 1
     # A node may reach its own limits, but not the ages of what lies below and above it.
     low, below = np.zeros((2, origin + 1))
@@ -168,7 +162,7 @@ def build_tree(parts: Parts, label: str) -> DatedTree:
         internal_count=topology.internal_count,
         node_count=origin,
         oldest=oldest,
-        parents=parents_with_origin(topology),
+        parents=topology.parents_with_origin,
         left=topology.children[:, 0].astype(np.int32),
         right=topology.children[:, 1].astype(np.int32),
         groups=groups,
