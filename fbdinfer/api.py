@@ -140,7 +140,10 @@ def run(
 def _recorded_options(analysis: Analysis) -> dict[str, Any]:
     """Options that repeat the run, with the defaults that it took."""
     settled = ("clock", "prior", "rho", "ess", "chains", "threads", "seed")
-    return vars(analysis.options) | {name: getattr(analysis.settings, name) for name in settled}
+    options = vars(analysis.options) | {name: getattr(analysis.settings, name) for name in settled}
+    return options | {
+        "rho": analysis.settings.rho or None
+    }  # 0 is what having no living tip implies
 
 
 def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) -> Samples:
@@ -162,4 +165,6 @@ def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) ->
         max_iterations=iterations,
         max_time=limit and max(limit - spent, min(limit, _LEAST_PRIOR_SECONDS)),
     )
-    return sample(replace(analysis.dataset, partitions=(), characters=None), settings)
+    return sample(
+        replace(analysis.dataset, partitions=(), characters=None, phylogram=None), settings
+    )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Literal
 
 from fbdinfer.core.settings import Distribution
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-Placement = Literal["crown", "stem", "total", "mrca"]
+Placement = Literal["crown", "stem", "total", "mrca", "tip"]  # a "tip" is one of the tree's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,24 @@ class Tree:
         parents = np.append(self.parents, -1).astype(np.int32)
         parents[0] = len(parents) - 1
         return parents
+
+    def depths(self, lengths: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each node's distance from the root, given the branches' lengths."""
+        result = lengths.copy()
+        for node, children in enumerate(self.children):
+            result[children] += result[node]
+        return result
+
+    def in_order_of_age(self, shared_ages: Sequence[Sequence[int]] = ()) -> list[Sequence[int]]:
+        """The internal nodes that have each age, after those of all their parents. Raises
+        `graphlib.CycleError` if the shared ages allow no such order."""
+        sets: dict[int, Sequence[int]] = {node: (node,) for node in range(self.internal_count)}
+        if not shared_ages:
+            return list(sets.values())
+        sets |= {node: nodes for nodes in shared_ages for node in nodes}
+        parents = self.parents.tolist()
+        above = {own[0]: [sets[parents[n]][0] for n in own if n] for own in sets.values()}
+        return [sets[first] for first in TopologicalSorter(above).static_order()]
 
     @property
     def tip_ranges(self) -> NDArray[np.int64]:
@@ -85,10 +105,11 @@ class Fossil:
     max_age: float
     node: int
     placement: Placement = "crown"
+    bed: str = ""  # the fossils of one bed have one age, and the same range
 
     @property
     def may_lie_on_stem(self) -> bool:
-        return self.placement in ("stem", "total")
+        return self.placement in ("stem", "total", "tip")
 
     @property
     def may_precede_root(self) -> bool:
@@ -136,6 +157,14 @@ class Characters:
 
 
 @dataclass(frozen=True, eq=False)
+class Phylogram:
+    """The tree's own branch lengths, in substitutions for each of so many sites."""
+
+    lengths: NDArray[np.float64]  # by branch
+    sites: int
+
+
+@dataclass(frozen=True, eq=False)
 class Dataset:
     """All that the user's files say. Only the FBD priors take `fossils`."""
 
@@ -144,8 +173,48 @@ class Dataset:
     fossils: tuple[Fossil, ...] = ()
     calibrations: tuple[Calibration, ...] = ()
     characters: Characters | None = None
+    phylogram: Phylogram | None = None
+    shared_ages: tuple[tuple[int, ...], ...] = ()  # each lists nodes that have one age, in order
 
     @property
     def has_data(self) -> bool:
-        """Whether there are sequences or characters. A run without either samples the prior."""
-        return bool(self.partitions or self.characters)
+        """Whether there are sequences, characters or branch lengths. Else it is the prior."""
+        return bool(self.partitions or self.characters or self.phylogram)
+
+    @property
+    def tip_rows(self) -> list[int]:
+        """The places in `fossils` of the extinct tips that stay in the tree."""
+        return [row for row, fossil in enumerate(self.fossils) if fossil.placement == "tip"]
+
+    @property
+    def living_tip_count(self) -> int:
+        return len(self.tree.tips) - len(self.tip_rows)
+
+    @property
+    def is_extinct(self) -> bool:
+        return not self.living_tip_count and all(fossil.max_age > 0 for fossil in self.fossils)
+
+    @property
+    def youngest_age(self) -> float:
+        """The least that a sample can have. The tree's height is counted from here."""
+        return min(fossil.min_age for fossil in self.fossils) if self.is_extinct else 0.0
+
+    @property
+    def copied_nodes(self) -> list[int]:
+        """Those that share the age of an earlier node."""
+        return [node for nodes in self.shared_ages for node in nodes[1:]]
+
+    @property
+    def counted_calibrations(self) -> tuple[Calibration, ...]:
+        """Nodes that share an age all have its calibration, which counts once."""
+        copies = set(self.copied_nodes)
+        return tuple(each for each in self.calibrations if each.node not in copies)
+
+    @property
+    def beds(self) -> dict[str, list[int]]:
+        """The rows of each bed whose age is sampled."""
+        result: dict[str, list[int]] = {}
+        for row, fossil in enumerate(self.fossils):
+            if fossil.bed and fossil.min_age < fossil.max_age:
+                result.setdefault(fossil.bed, []).append(row)
+        return result

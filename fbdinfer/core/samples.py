@@ -61,6 +61,7 @@ class Samples:
     age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, if already computed
     sampled_trees: SampledTrees | None = None
     rhat_limit: float = 1.01  # the stopping rule's
+    tip_ages: Floats | None = None  # [chain, draw, tip], if some tips are extinct
 
     @property
     def converged(self) -> bool:

@@ -34,14 +34,15 @@ DATA = (
     Option(
         "--alignment FILE",
         "DNA or proteins as FASTA, PHYLIP or NEXUS, or a folder of such files. Several make a "
-        "partition each. Required unless --morphology or --prior-only.",
+        "partition each. Not needed with --morphology, --sites, --prior-only or fixed fossil tips.",
         in_python="Or a dendropy.CharacterMatrix, or a list of paths or matrices.",
         repeatable=True,
     ),
     Option(
         "--fossils FILE",
         "A table with the columns fossil, age (or min_age and max_age), clade and perhaps "
-        "placement; or DPPDiv's .cal file. Required, unless there are calibrations.",
+        "placement; or DPPDiv's .cal file. Required, unless there are calibrations or "
+        "--clock-rate-prior.",
         in_python=_FRAME,
     ),
     Option("--clades FILE", "A table of named clades: clade, taxa.", in_python=_FRAME),

@@ -7,6 +7,7 @@ exact likelihood or not at all, so that each move is written only once.
 import math
 
 from fbdinfer._jit.struct import Struct
+from fbdinfer.model.component import Component
 from fbdinfer.model.numerics.random import Random, unscreened
 from fbdinfer.model.surrogate.term import SequenceTerm
 from fbdinfer.model.tree.branch_lengths import BranchLengths
@@ -20,6 +21,7 @@ class Acceptance(Struct):
     random: Random
     lengths: tuple[BranchLengths, ...] = ()  # of each clock
     terms: tuple[SequenceTerm, ...] = ()  # of each clock; none in a run without sequences
+    weighing_lengths: tuple[Component, ...] = ()
     is_screened: bool = False
     unscreened_gain: float = 0.0
 
@@ -47,6 +49,8 @@ class Acceptance(Struct):
         if self.mode == LENGTHS_MUST_STAY:
             raise RuntimeError(WRONG_EFFECT)
         log_ratio += self.unscreened_gain
+        for component in self.weighing_lengths:
+            log_ratio += component.weigh_lengths()
         mode = self.mode if log_ratio > -math.inf else BY_PRIOR
         if mode == BY_SURROGATE and not self.is_screened:
             log_ratio += self._surrogate_change()

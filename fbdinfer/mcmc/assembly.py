@@ -10,6 +10,7 @@ from fbdinfer.mcmc.chain import BoundMove, BoundStep, Chain, CompiledChain, Sche
 from fbdinfer.mcmc.iteration import advance, local_excursions_of
 from fbdinfer.mcmc.schedule import OwnedMove, build_schedule, first_tuning
 from fbdinfer.model.build import Model, ModelBuilder
+from fbdinfer.model.component import defining
 from fbdinfer.model.numerics.random import seeded
 
 
@@ -21,6 +22,7 @@ def build_chains(builder: ModelBuilder) -> list[Chain]:
         model = builder.build(acceptance.random, acceptance.decide, acceptance.screen)
         acceptance.lengths = tuple(clock.lengths for clock in model.clocks.values())
         acceptance.terms = tuple(model.terms.values())
+        acceptance.weighing_lengths = defining("weigh_lengths", model.components.values())
         model.choose_start(np.random.default_rng(start_seed))
         models.append(model)
         acceptances.append(acceptance)

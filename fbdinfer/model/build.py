@@ -65,15 +65,18 @@ class Model:
         return draws["tree"]["ages"]
 
     def free_node_ages(self, draws: Draws) -> tuple[Floats, list[int]]:
-        """The node ages, and which of them are not given."""
+        """The node ages, and which of them must converge."""
         ages = self.node_ages(draws)
-        return ages, sorted(set(range(ages.shape[-1])) - set(self.tree.given_nodes))
+        return ages, sorted(
+            set(range(ages.shape[-1])) - set(self.tree.unvarying_nodes(draws["tree"]))
+        )
 
     def surrogate_arguments(self, draws: Draws, label: str) -> tuple[Floats, Floats]:
         """One clock's branch lengths and its likelihood's own coordinates, each [draw, entry]."""
         tree, internal = self.tree, self.node_ages(draws)
         ages = np.tile(tree.ages[: tree.node_count + 1], (*internal.shape[:-1], 1))
         ages[..., : tree.internal_count], ages[..., -1] = internal, 0.0
+        ages[..., tree.internal_count : -1] = draws["tree"].get("tip_ages", 0.0)
         durations = ages[..., tree.parents[:-1]] - ages[..., :-1]
         lengths = durations * self.clocks[label].branch_rates(draws[f"clock{label}"])
         return np.concatenate(lengths), np.concatenate(draws[f"sequences{label}"]["substitution"])
@@ -126,8 +129,13 @@ class ModelBuilder:
         data = {
             k: ClockData(fit.exact.sites, fit.rough_lengths, fit) for k, fit in self.fits.items()
         }
-        without_data = ClockData(0.0, np.full(len(self.dataset.tree.parents), _LENGTH_WITHOUT_DATA))
-        data = data or {"": without_data}
+        without_sequences = ClockData(
+            0.0, np.full(len(self.dataset.tree.parents), _LENGTH_WITHOUT_DATA)
+        )
+        if phylogram := self.dataset.phylogram:
+            rough_lengths = np.maximum(phylogram.lengths, 0.5 / phylogram.sites)
+            without_sequences = ClockData(phylogram.sites, rough_lengths)
+        data = data or {"": without_sequences}
         parts = Parts(
             self.dataset, self.settings, data, self._builders, self._known, random, decide, screen
         )

@@ -6,7 +6,7 @@ together exceed their minimum ages by S has the density β·n! / (β + S)^(n + 1
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -17,18 +17,9 @@ from fbdinfer.model.numerics.dirichlet_process import Categories, one_category
 from fbdinfer.model.numerics.distributions import Density, build_density
 from fbdinfer.model.numerics.random import Random
 from fbdinfer.model.tree.dated_tree import DatedTree
-from fbdinfer.model.tree.node_groups import Lists, sorted_lists
+from fbdinfer.model.tree.node_groups import Lists, members_by_group
 
 _BASE_RATE_PER_AGE = 0.07  # DPPDiv's: β is this times the oldest calibration's minimum age
-
-
-def calibrations_by_group(tree: DatedTree, nodes: Sequence[int]) -> Lists:
-    """For each group of nodes, the positions in `nodes` of those that it holds."""
-    positions: dict[int, list[int]] = {}
-    for position, node in enumerate(nodes):
-        positions.setdefault(node, []).append(position)
-    groups = tree.groups.nodes.as_lists()
-    return sorted_lists([[p for n in group for p in positions.get(n, ())] for group in groups])
 
 
 class CalibrationDensities(Component):
@@ -59,14 +50,14 @@ class CalibrationDensities(Component):
 def build_densities(parts: Parts, label: str) -> CalibrationDensities:
     tree, has_hyperprior = parts["tree"], "hyperprior" in parts.builders
     calibrations = [
-        c for c in parts.dataset.calibrations if not (has_hyperprior and c.is_from_fossil)
+        c for c in parts.dataset.counted_calibrations if not (has_hyperprior and c.is_from_fossil)
     ]
     nodes = [calibration.node for calibration in calibrations]
     return CalibrationDensities(
         tree=tree,
         nodes=np.array(nodes, dtype=np.int32),
         densities=tuple(build_density(calibration.density) for calibration in calibrations),
-        by_group=calibrations_by_group(tree, nodes),
+        by_group=members_by_group(tree.groups, nodes),
     )
 
 
@@ -152,7 +143,7 @@ def scale_calibration_concentration(hyperprior: Hyperprior, target: int, step: f
 
 
 def build_hyperprior(parts: Parts, label: str) -> Hyperprior:
-    tree, given = parts["tree"], parts.dataset.calibrations
+    tree, given = parts["tree"], parts.dataset.counted_calibrations
     oldest_age = max((calibration.min_age for calibration in given), default=0.0)
     calibrations = [calibration for calibration in given if calibration.is_from_fossil]
     nodes, categories = [c.node for c in calibrations], one_category(len(calibrations))
@@ -161,7 +152,7 @@ def build_hyperprior(parts: Parts, label: str) -> Hyperprior:
         random=parts.random,
         nodes=np.array(nodes, dtype=np.int32),
         min_ages=np.array([calibration.min_age for calibration in calibrations]),
-        by_group=calibrations_by_group(tree, nodes),
+        by_group=members_by_group(tree.groups, nodes),
         base_rate=_BASE_RATE_PER_AGE * oldest_age,
         log_factorials=np.array([math.lgamma(size + 1) for size in range(len(nodes) + 1)]),
         categories=categories,

@@ -83,7 +83,8 @@ class Component(Struct):
     asked only of the components that define it, so the others pay nothing for it.
     """
 
-    time_scale_repeats: ClassVar[int] = 2  # the time scale is most of the doubt in most ages
+    # The time scale is most of the doubt in most ages. A component that cannot follow it has 0.
+    time_scale_repeats: ClassVar[int] = 2
     remembers_rates: ClassVar[bool] = False  # `log_rate_factors` changes its `Derived` fields
 
     @virtual
@@ -123,6 +124,11 @@ class Component(Struct):
 
     @virtual
     def revert_ages(self, group: int) -> None:
+        raise NotImplementedError
+
+    @virtual
+    def weigh_lengths(self) -> float:
+        """Return the log ratio of a cheap likelihood of the lengths that a move has proposed."""
         raise NotImplementedError
 
     # A relaxed clock can make up for such a move, so that no branch length changes.

@@ -21,12 +21,18 @@ CLOCKS = {
 # chooses its start after those before it.
 COMPONENTS = (
     "tree",
+    "same_age",
     "fossils",
     "birth_death",
     "calibrations",
     "clocks",
     "characters",
     "fossil_listing",
+    "fossil_tips",
+    "extinct_clade",
+    "shared_ages",
+    "mcmctree_prior",
+    "branch_lengths",
     "sequences",
 )
 
@@ -59,6 +65,7 @@ class TreePrior:
     # Eq. 1 as typeset: no γ for an ancestor, no heirs, and every ghost of a region is seen.
     as_typeset: bool = False
     estimates_calibration_rates: bool = False
+    estimates_rates: bool = True  # of speciation and extinction
 
     @property
     def gives_fossils_branches(self) -> bool:
@@ -86,6 +93,11 @@ TREE_PRIORS = {
         "process hyperprior",
         samples_fossils=False,
         estimates_calibration_rates=True,
+    ),
+    "mcmctree": TreePrior(
+        "the birth-death prior of Yang and Rannala (2006) with calibration densities on node ages",
+        samples_fossils=False,
+        estimates_rates=False,
     ),
 }
 

@@ -11,7 +11,13 @@ from fbdinfer.core.findings import Caution, listed
 from fbdinfer.core.settings import FEW_FOSSILS
 from fbdinfer.model.descriptions import Run, descriptions
 from fbdinfer.model.stated_priors import rounded
-from fbdinfer.report.prediction import Prediction, median_age, misfit_probability, predict_fossils
+from fbdinfer.report.prediction import (
+    Prediction,
+    can_predict_fossils,
+    median_age,
+    misfit_probability,
+    predict_fossils,
+)
 
 MISFIT = 0.05  # a posterior predictive probability
 # So few draws settle most cases. At MISFIT they would give so high a probability once in 7,000
@@ -34,7 +40,7 @@ def cautions(run: Run, parameters: pd.DataFrame) -> list[Caution]:
 
 def _fossils_unlike_constant_rates(run: Run) -> Iterator[Caution]:
     ages = [fossil.max_age for fossil in run.dataset.fossils if fossil.max_age > 0]
-    if run.settings.shifts or len(ages) < FEW_FOSSILS or not run.samples.has_attachments:
+    if run.settings.shifts or len(ages) < FEW_FOSSILS or not can_predict_fossils(run.samples):
         return
     predict = partial(predict_fossils, run.dataset, run.settings, run.samples, max(ages))
     if misfit_probability(predict(draws=_FEW_DRAWS, in_clades=False)) >= _CLEAR_FIT:

@@ -45,7 +45,7 @@ _KINDS = {
     "Fossil, probably on a side branch": _FOSSIL | {"mfc": "white"},
     "Fossil": _FOSSIL,
 }
-_PLACEMENTS_FROM_INSIDE = ("calibration", "mrca", "crown", "total", "stem", _SCORED)
+_PLACEMENTS_FROM_INSIDE = ("calibration", "mrca", "crown", "total", "stem", _SCORED, "tip")
 # In inches. A strip's height grows as the square root of its number of fossils.
 _LINE_HEIGHT, _GROWTH, _BRACKET_STEP = 0.125, 0.075, 0.04
 _LARGEST_MARKER, _SMALLEST_MARKER = 3.4, 1.6
@@ -127,26 +127,32 @@ def chronogram(
     """`time_unit` is in millions of years. If it is not known, the ages are drawn as those."""
     tree = dataset.tree
     node_numbers = node_numbers and len(tree.tips) <= MOST_NUMBERED_TIPS
-    strips = _group_fossils(dataset, fossils, node_numbers=node_numbers)
+    table = _for_drawing(dataset, fossils)
+    is_tip = table["placement"] == "tip"
+    extinct, strips = table[is_tip], _group_fossils(tree, table[~is_tip], node_numbers=node_numbers)
     layout = _Layout(tree, strips)
     tip_labels, strip_labels = [label(tip) for tip in tree.tips], [each.label for each in strips]
     indent = max(_bracket_offsets(strips).values(), default=0.0) + _LABEL_GAP
     widest = max(text_width(tip_labels, layout.font), text_width(strip_labels, layout.fossil_font))
-    oldest_node = min(ages["hpd_high"].max(), LONGEST_AXIS * ages["median"].max())
-    oldest = 1.05 * max([oldest_node, *(strip.oldest_age for strip in strips)])
-    figure = _empty_figure(layout.height, indent + 1.03 * widest, oldest, time_unit or 1.0)
+    end = dataset.youngest_age
+    oldest_node = min(ages["hpd_high"].max(), end + LONGEST_AXIS * (ages["median"].max() - end))
+    oldest = end + 1.05 * (max([oldest_node, *(strip.oldest_age for strip in strips)]) - end)
+    figure = _empty_figure(layout.height, indent + 1.03 * widest, (oldest, end), time_unit or 1.0)
     axes, *scale_axes = figure.axes
     plot_width = axes.get_position().width * figure.get_figwidth()
 
-    _draw_tree(axes, tree, ages, layout, oldest)
+    heights = np.pad(ages["median"], (0, len(tree.tips)))
+    heights[extinct["node"].to_numpy(int)] = extinct["age"]
+    _draw_tree(axes, tree, heights, ages, layout)
+    _draw_extinct_tips(axes, extinct, layout)
     if node_numbers:
         _draw_node_numbers(axes, tree, ages, layout)
     beside = 1 + indent / plot_width
     _draw_labels(axes, beside, layout.tips, tip_labels, size=layout.font, style="italic")
     if strips:
-        _draw_strips(axes, strips, layout, oldest / plot_width)
+        _draw_strips(axes, strips, layout, (oldest - end) / plot_width)
         _draw_fossils(axes, strips, layout)
-        _draw_joins(axes, tree, np.pad(ages["median"], (0, len(tree.tips))), strips, layout)
+        _draw_joins(axes, tree, heights, strips, layout)
         middles = layout.strips.mean(axis=1)
         _draw_labels(axes, beside, middles, strip_labels, size=layout.fossil_font, c=_FOSSIL_INK)
     assumed = "Age (millions of years)" if scale_axes else "Age"
@@ -155,15 +161,17 @@ def chronogram(
         + ("" if dataset.has_data else ", without sequences")
         + ("" if converged else ". NOT CONVERGED")
     )
-    _draw_legend(figure, strips)
+    _draw_legend(figure, set(table["kind"]), strips)
     return figure
 
 
-def _empty_figure(height: float, label_width: float, oldest: float, unit: float) -> Figure:
+def _empty_figure(
+    height: float, label_width: float, span: tuple[float, float], unit: float
+) -> Figure:
     """The tree's panel has no frame. A tall one has the ages at its top too."""
     right, is_tall = label_width + _MARGIN, height > 6
     widths = _MARGIN, max(_NARROWEST_TREE, _WIDTH - _MARGIN - right), right
-    figure = stacked_panels([height], oldest, unit, _LEGEND + 0.25 * is_tall, widths)
+    figure = stacked_panels([height], span, unit, _LEGEND + 0.25 * is_tall, widths)
     tree_axes, lowest = figure.axes[0], figure.axes[-1]
     tree_axes.set(ylim=(height, 0), yticks=[], frame_on=tree_axes is lowest)
     tree_axes.tick_params(bottom=tree_axes is lowest, top=is_tall, labeltop=is_tall)
@@ -171,9 +179,10 @@ def _empty_figure(height: float, label_width: float, oldest: float, unit: float)
     return figure
 
 
-def _draw_tree(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout, oldest: float) -> None:
-    nodes, places = np.arange(tree.internal_count), layout.nodes
-    heights = np.concatenate([ages["median"], np.zeros(len(tree.tips))])
+def _draw_tree(
+    axes: Axes, tree: Tree, heights: Floats, ages: pd.DataFrame, layout: _Layout
+) -> None:
+    nodes, places, oldest = np.arange(tree.internal_count), layout.nodes, axes.get_xlim()[0]
     left, right = tree.children.T
     gap = np.full(len(nodes), np.nan)
     x = np.column_stack([heights[left], heights[nodes], heights[nodes], heights[right], gap])
@@ -184,6 +193,19 @@ def _draw_tree(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout, olde
     axes.hlines(places[nodes], ages["hpd_low"], ages["hpd_high"], lw=bar, zorder=2, **_INTERVAL)
     cut_off = places[nodes][ages["hpd_high"] > oldest]
     axes.plot([oldest] * len(cut_off), cut_off, marker=4, ls="", ms=bar, c=BLUE, clip_on=False)
+
+
+def _draw_extinct_tips(axes: Axes, tips: pd.DataFrame, layout: _Layout) -> None:
+    """Each with its range of ages, and a dotted line to its name."""
+    for kind, group in tips.groupby("kind"):
+        places, size = (
+            layout.nodes[group["node"].to_numpy(int)],
+            min(_LARGEST_MARKER, layout.bar_width),
+        )
+        axes.hlines(places, group["min_age"], axes.get_xlim()[1], "0.6", ":", lw=0.5, zorder=1)
+        axes.hlines(places, group["min_age"], group["max_age"], _RANGE, lw=0.7 * size, zorder=2)
+        look: dict[str, Any] = _KINDS[kind] | {"ms": size}
+        axes.plot(group["age"], places, zorder=5, clip_on=False, **look)
 
 
 def _draw_node_numbers(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout) -> None:
@@ -212,9 +234,8 @@ def _draw_labels(axes: Axes, x: float, places: Floats, labels: list[str], **look
         axes.text(x, place, text, transform=beside, va="center_baseline", **look)
 
 
-def _group_fossils(dataset: Dataset, fossils: pd.DataFrame, *, node_numbers: bool) -> list[_Strip]:
+def _group_fossils(tree: Tree, table: pd.DataFrame, *, node_numbers: bool) -> list[_Strip]:
     """From the top of the page down: by their clades' last tips, and a clade after those in it."""
-    tree, table = dataset.tree, _for_drawing(dataset, fossils)
     tip_ranges = tree.tip_ranges
     strips = []
     for group in _groups(table):
@@ -228,7 +249,7 @@ def _group_fossils(dataset: Dataset, fossils: pd.DataFrame, *, node_numbers: boo
 def _for_drawing(dataset: Dataset, fossils: pd.DataFrame) -> pd.DataFrame:
     nodes = [f.node for f in dataset.fossils] + [c.node for c in dataset.calibrations]
     fossils = fossils.assign(node=nodes, rank=-fossils["age"])
-    if dataset.characters:
+    if "best_probability" in fossils:
         fossils = _at_likeliest_branches(dataset.tree, fossils)
     # A calibration's `max_age` bounds its node. It is no range of the fossil's own age.
     ancestor, calibrates = fossils["sampled_ancestor"], fossils["placement"] == "calibration"
@@ -298,14 +319,14 @@ def _bracket_offsets(strips: Sequence[_Strip]) -> dict[int, float]:
 def _draw_strips(
     axes: Axes, strips: Sequence[_Strip], layout: _Layout, age_per_inch: float
 ) -> None:
-    offsets, oldest, edges = _bracket_offsets(strips), axes.get_xlim()[0], layout.strips
+    offsets, (oldest, end), edges = _bracket_offsets(strips), axes.get_xlim(), layout.strips
     tip_tops = layout.tips - 0.4 * layout.row
     margin = 0.1 * _LINE_HEIGHT * layout.scale
     boxes, brackets, dividers = [], [], []
     for node, group in itertools.groupby(range(len(strips)), key=lambda row: strips[row].node):
         rows = list(group)
         old = max(strips[row].fossils["max_age"].max() for row in rows)
-        left, right = min(old + 0.07 * age_per_inch, oldest), -offsets[node] * age_per_inch
+        left, right = min(old + 0.07 * age_per_inch, oldest), end - offsets[node] * age_per_inch
         top, bottom = edges[rows[0], 0] + margin, edges[rows[-1], 1] - margin
         boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
         hook, start = right + 0.025 * age_per_inch, tip_tops[strips[rows[0]].first]
@@ -353,11 +374,10 @@ def _draw_joins(
     axes.add_collection(LineCollection(lines, colors=colours, lw=_JOIN_WIDTH, zorder=2.5), False)
 
 
-def _draw_legend(figure: Figure, strips: Sequence[_Strip]) -> None:
+def _draw_legend(figure: Figure, present: set[str], strips: Sequence[_Strip]) -> None:
     entries = [
         Line2D([], [], lw=5, solid_capstyle="butt", label="95% HPD of a node's age", **_INTERVAL)
     ]
-    present = {kind for strip in strips for kind in strip.fossils["kind"]}
     for kind, look in _KINDS.items():
         if kind in present:
             entries.append(Line2D([], [], ms=_LARGEST_MARKER, label=kind, **look))

@@ -18,6 +18,7 @@ RESULT_FILES = (
     "rates.tsv",
     "trace.log",
     "dated.tree",
+    "dated.nwk",
     "trees.nex",
     "chronogram.pdf",
     "through_time.pdf",

@@ -1,4 +1,4 @@
-"""dated.tree and trees.nex, in the layout of BEAST's TreeAnnotator, which tree viewers expect."""
+"""The dated trees. NEXUS is in the layout of BEAST's TreeAnnotator, which tree viewers expect."""
 
 import math
 import re
@@ -9,7 +9,7 @@ import pandas as pd
 
 from fbdinfer.core.dataset import Dataset, Tree
 from fbdinfer.core.samples import Floats, Samples
-from fbdinfer.report.tables import median_and_hpd
+from fbdinfer.report.tables import median_ages, median_and_hpd
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_. ]+")
 _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
@@ -17,10 +17,21 @@ _MOST_TREES, _FEWEST_TREES = 1000, 100
 _TIPS_IN_ALL = 200_000  # a larger tree gets fewer draws, down to the fewest
 
 
-def dated_tree(tree: Tree, ages: pd.DataFrame, samples: Samples) -> str:
-    """Nodes stand at their median ages."""
-    text = _newick(tree, _node_suffixes(tree, ages, samples))
-    return _trees_file(tree.tips, {"dated": text}, samples.converged)
+def dated_trees(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> dict[str, str]:
+    """By their files' names. Nodes and extinct tips stand at their median ages."""
+    tree, decimals = dataset.tree, _age_decimals(ages["median"].iloc[0])
+    heights = median_ages(tree, ages, samples).round(decimals)
+    lengths = [f":{length:.{decimals}f}" for length in heights[tree.parents] - heights]
+    lengths[0] = ""
+    notes = _annotations(dataset, ages, samples)
+    suffixes = [
+        f"[&{','.join([f'height={height:.{decimals}f}', *own])}]{length}"
+        for height, own, length in zip(heights, notes, lengths, strict=True)
+    ]
+    return {
+        "dated.tree": _trees_file(tree.tips, {"dated": _newick(tree, suffixes)}, samples.converged),
+        "dated.nwk": _newick(tree, lengths, list(map(_quote, tree.tips))) + ";\n",
+    }
 
 
 def tree_sample(dataset: Dataset, samples: Samples) -> str:
@@ -38,7 +49,10 @@ def tree_sample(dataset: Dataset, samples: Samples) -> str:
         pairs = zip(trees.parents.reshape(count, -1)[draws], heights, strict=True)
         texts = [_sampled_tree(dataset.tree, *pair, decimals) for pair in pairs]
     else:
-        texts = _living_trees(dataset.tree, ages, decimals)
+        heights = np.pad(ages, ((0, 0), (0, len(taxa))))
+        if samples.tip_ages is not None:
+            heights[:, -len(taxa) :] = samples.tip_ages.reshape(count, -1)[draws].round(decimals)
+        texts = _trees_of_one_topology(dataset.tree, heights, decimals)
     names = (f"STATE_{draw * samples.thinning}" for draw in draws)
     return _trees_file(taxa, dict(zip(names, texts, strict=True)), samples.converged)
 
@@ -77,33 +91,27 @@ def _age_decimals(root_age: float) -> int:
     return max(0, 9 - math.floor(math.log10(root_age)))
 
 
-def _node_suffixes(tree: Tree, ages: pd.DataFrame, samples: Samples) -> list[str]:
-    """What follows each node in the Newick string: its annotations and its branch's length."""
-    decimals = _age_decimals(ages["median"].iloc[0])
-    heights = np.concatenate([ages["median"], np.zeros(len(tree.tips))]).round(decimals)
-    annotations = [[f"height={height:.{decimals}f}"] for height in heights]
-    summaries = ages[["mean", "median", "hpd_low", "hpd_high"]].to_numpy()
-    for node, (mean, median, low, high) in enumerate(summaries):
-        annotations[node] += [
-            f"height_mean={mean:.7g}",
-            f"height_median={median:.7g}",
-            f"height_95%_HPD={{{low:.7g},{high:.7g}}}",
-            f"node_number={node + 1}",
-        ]
+def _annotations(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> list[list[str]]:
+    def summary(mean: float, median: float, low: float, high: float) -> list[str]:
+        interval = f"height_95%_HPD={{{low:.7g},{high:.7g}}}"
+        return [f"height_mean={mean:.7g}", f"height_median={median:.7g}", interval]
+
+    summaries = enumerate(ages[["mean", "median", "hpd_low", "hpd_high"]].to_numpy(), start=1)
+    result = [[*summary(*row), f"node_number={number}"] for number, row in summaries]
+    result += [[] for _ in dataset.tree.tips]
+    if (tips := samples.tip_ages) is not None:
+        rows = np.vstack([tips.mean(axis=(0, 1)), median_and_hpd(tips)]).T
+        for fossil in (dataset.fossils[row] for row in dataset.tip_rows):
+            result[fossil.node] += summary(*rows[fossil.node - dataset.tree.internal_count])
+            result[fossil.node] += [f"age_range={{{fossil.min_age:.10g},{fossil.max_age:.10g}}}"]
     rates = median_and_hpd(samples.branch_rates[..., 1:]).T
     for node, (median, low, high) in enumerate(rates, start=1):
         if math.isfinite(median):
-            annotations[node] += [f"rate={median:.6g}", f"rate_95%_HPD={{{low:.6g},{high:.6g}}}"]
-    lengths = heights[tree.parents] - heights
-    return [
-        f"[&{','.join(items)}]" + (f":{lengths[node]:.{decimals}f}" if node else "")
-        for node, items in enumerate(annotations)
-    ]
+            result[node] += [f"rate={median:.6g}", f"rate_95%_HPD={{{low:.6g},{high:.6g}}}"]
+    return result
 
 
-def _living_trees(tree: Tree, ages: Floats, decimals: int) -> list[str]:
-    """They share one topology, so one template serves for all."""
-    heights = np.pad(ages, ((0, 0), (0, len(tree.tips))))
+def _trees_of_one_topology(tree: Tree, heights: Floats, decimals: int) -> list[str]:
     lengths = heights[:, tree.parents] - heights
     branches = range(1, lengths.shape[1])
     template = _newick(tree, ["", *(f":{{{branch}:.{decimals}f}}" for branch in branches)])
@@ -126,7 +134,8 @@ def _sampled_tree(tree: Tree, parents: np.ndarray, heights: Floats, decimals: in
     return texts[from_top[0]]
 
 
-def _newick(tree: Tree, suffixes: list[str]) -> str:
+def _newick(tree: Tree, suffixes: list[str], names: Sequence[str] = ()) -> str:
+    """Without `names`, the tips are numbered from 1."""
     pieces = []
     pending: list[int | str] = [0]
     while pending:
@@ -134,7 +143,8 @@ def _newick(tree: Tree, suffixes: list[str]) -> str:
         if isinstance(item, str):
             pieces.append(item)
         elif item >= tree.internal_count:
-            pieces.append(f"{item - tree.internal_count + 1}{suffixes[item]}")
+            tip = item - tree.internal_count
+            pieces.append(f"{names[tip] if names else tip + 1}{suffixes[item]}")
         else:
             left, right = tree.children[item].tolist()
             pending += [f"){suffixes[item]}", right, ",", left, "("]

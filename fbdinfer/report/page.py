@@ -17,6 +17,7 @@ from fbdinfer.model.descriptions.calibrations import calibrated_nodes
 from fbdinfer.model.stated_priors import StatedPrior
 from fbdinfer.report import wording
 from fbdinfer.report.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, as_svg
+from fbdinfer.report.prediction import can_predict_fossils
 
 WIDTH, HEIGHT = 180, 30
 _BINS = 60
@@ -143,6 +144,7 @@ def report_page(
         nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
         thumbnails=thumbnails,
         fixed_nodes={c.node for c in dataset.calibrations if c.min_age == c.max_age},
+        predicts_fossils=can_predict_fossils(samples),
         has_prior=prior_ages is not None,
         prior_remark=_prior_remark(prior),
         fossils=fossils.to_dict("records"),

@@ -98,32 +98,39 @@ def figure_files(figures: Mapping[str, Figure], formats: Iterable[str]) -> dict[
 
 
 def stacked_panels(
-    heights: Sequence[float], oldest: float, unit: float, top: float, widths: Sequence[float]
+    heights: Sequence[float],
+    span: tuple[float, float],
+    unit: float,
+    top: float,
+    widths: Sequence[float],
 ) -> Figure:
-    """Its axes are panels of these heights and then the scale, unless `oldest` is beyond it.
+    """Its axes are panels of these heights and then the scale, unless the ages are beyond it.
 
-    `widths` are those of the left margin, the panels and the right margin, all in inches.
+    `span` has the oldest and the youngest age. `widths` are those of the left margin, the panels
+    and the right margin, all in inches.
     """
+    oldest, youngest = span
     (left, width, _), scale = widths, _SCALE if oldest * unit < EARTH_AGE else 0.0
     across, down = sum(widths), top + sum(heights) + _GAP * (len(heights) - 1) + scale + _AXIS
     figure = Figure(figsize=(across, down))
 
     def add_panel(bottom: float, height: float) -> Axes:
         box = left / across, bottom / down, width / across, height / down
-        axes = figure.add_axes(box, xlim=(oldest, 0))
+        axes = figure.add_axes(box, xlim=span)
         axes.tick_params(labelbottom=False, width=0.6)
         if oldest >= _LONG_TICK_LABELS:
             axes.xaxis.set_major_formatter("{x:,.0f}")
-            ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, oldest)
-            axes.set_xticks([tick for tick in ticks if tick < 0.94 * oldest])  # clear of the edge
+            ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(youngest, oldest)
+            last = oldest - 0.06 * (oldest - youngest)  # clear of the edge
+            axes.set_xticks([tick for tick in ticks if youngest <= tick < last])
         return axes
 
     for index, height in enumerate(heights):
         add_panel(down - top - sum(heights[: index + 1]) - _GAP * index, height)
     if scale:
         for axes in figure.axes:
-            _draw_stripes(axes, oldest, unit)
-        _draw_time_scale(add_panel(_AXIS, scale), oldest, unit, width)
+            _draw_stripes(axes, unit)
+        _draw_time_scale(add_panel(_AXIS, scale), unit, width)
     figure.axes[-1].tick_params(labelbottom=True)
     return figure
 
@@ -143,24 +150,26 @@ def _spans(unit: float) -> Iterator[tuple[int, list[str], str, float, float]]:
             young = old
 
 
-def _draw_time_scale(axes: Axes, oldest: float, unit: float, inches: float) -> None:
+def _draw_time_scale(axes: Axes, unit: float, inches: float) -> None:
     """A row of periods under a row of epochs, in axes that are so many inches wide."""
     axes.set(ylim=(0, 2), yticks=[])
-    for row, names, colour, young, old in _spans(unit):
-        if young >= oldest:
+    oldest, youngest = axes.get_xlim()
+    for row, names, colour, start, old in _spans(unit):
+        young = max(start, youngest)
+        if (span := min(old, oldest) - young) <= 0:
             continue
-        span = min(old, oldest) - young
         tint = [1 - (1 - channel) * (0.55, 0.3)[row] for channel in to_rgb(colour)]
         axes.barh(row, span, 1, young, align="edge", color=tint, edgecolor="0.35", linewidth=0.3)
-        room = inches * span / oldest - 0.02
+        room = inches * span / (oldest - youngest) - 0.02
         name = next((name for name in names if text_width([name], _SCALE_FONT) < room), "")
         centre = young + span / 2, row + 0.45
         axes.text(*centre, name, size=_SCALE_FONT, color=INK, ha="center", va="center")
 
 
-def _draw_stripes(axes: Axes, oldest: float, unit: float) -> None:
+def _draw_stripes(axes: Axes, unit: float) -> None:
     """Shade every other epoch, or period, so that the eye can carry the scale up the page."""
-    striped_row = 1 if oldest * unit < _OLDEST_WITH_EPOCH_STRIPES else 0
+    oldest, youngest = axes.get_xlim()
+    striped_row = 1 if (oldest - youngest) * unit < _OLDEST_WITH_EPOCH_STRIPES else 0
     ages = [(young, old) for row, _, _, young, old in _spans(unit) if row == striped_row]
     for young, old in ages[1::2]:
         if young < oldest:

@@ -49,14 +49,24 @@ def _counts_by_step(ages: Floats, edges: Floats) -> Floats:
 
 
 def lineages_at(ages: Floats, dataset: Dataset, samples: Samples, draws: int = _DRAWS) -> Floats:
-    """The lineages that have sampled living descendants, at each of these rising ages, per draw."""
+    """The lineages of the tree, at each of these rising ages, per draw."""
     some_draws = partial(_some_draws, count=draws)
     nodes = some_draws(samples.ages)
+    ends = np.empty((len(nodes), 0)) if samples.tip_ages is None else some_draws(samples.tip_ages)
     unsequenced = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age == 0]
     first = some_draws(samples.oldest_ages)
     births = np.column_stack([first, nodes, some_draws(samples.attachment_ages)[:, unsequenced]])
-    younger = np.cumsum(_counts_by_step(births, np.append(0.0, ages)), axis=1)[:, :-1]
-    return births.shape[1] - younger
+
+    def older(events: Floats) -> Floats:
+        counts = _counts_by_step(events, np.append(0.0, ages))
+        return events.shape[1] - np.cumsum(counts, axis=1)[:, :-1]
+
+    return older(births) - older(ends)
+
+
+def can_predict_fossils(samples: Samples) -> bool:
+    """It needs the fossils to be part of the process, and the tree to be of living species."""
+    return samples.has_attachments and samples.tip_ages is None
 
 
 def _grid(even_until: float, settings: Settings, samples: Samples, draws: int) -> Floats:

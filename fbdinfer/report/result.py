@@ -20,7 +20,7 @@ from fbdinfer.report import tables
 from fbdinfer.report.archive import pack
 from fbdinfer.report.cautions import cautions
 from fbdinfer.report.files import Content, check_destination, checked_formats, publish
-from fbdinfer.report.nexus import dated_tree, tree_sample
+from fbdinfer.report.nexus import dated_trees, tree_sample
 from fbdinfer.report.placements import placements_table, with_placements
 from fbdinfer.report.record import run_record
 from fbdinfer.report.tsv import to_tsv, trace_files
@@ -158,10 +158,10 @@ class Result:
         texts = {
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
-            **({"placements.tsv": to_tsv(self.placements)} if self._dataset.characters else {}),
+            **({"placements.tsv": to_tsv(self.placements)} if self._samples.sampled_trees else {}),
             "parameters.tsv": to_tsv(self._parameters),
             "rates.tsv": to_tsv(self._rates),
-            "dated.tree": dated_tree(self._dataset.tree, self._ages, self._samples),
+            **dated_trees(self._dataset, self._ages, self._samples),
             "trees.nex": tree_sample(self._dataset, self._samples),
             "run.json": run_record(
                 self._settings, self._samples, self._ages, self._provenance, self._cautions, digest
@@ -218,6 +218,8 @@ class Result:
     @cached_property
     def _prior(self) -> Samples | str:
         """The samples of a run without sequences, or why there are none."""
+        if not self._dataset.has_data and self._dataset.tip_rows:
+            return "These ages rest on the tips' ages and the model alone."
         if not self._dataset.has_data:
             return "This run used no sequences, so these ages are the prior."
         if self._samples.stop == "interrupted":

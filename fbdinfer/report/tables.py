@@ -51,6 +51,16 @@ def ages_table(tree: Tree, samples: Samples) -> pd.DataFrame:
     return pd.DataFrame({"node": nodes + 1, **outermost_tips(tree, nodes), **summary})
 
 
+def median_ages(tree: Tree, ages: pd.DataFrame, samples: Samples) -> Floats:
+    """Of the nodes and then the tips."""
+    tips = (
+        np.zeros(len(tree.tips))
+        if samples.tip_ages is None
+        else median_and_hpd(samples.tip_ages)[0]
+    )
+    return np.concatenate([ages["median"], tips])
+
+
 def parameters_table(samples: Samples) -> pd.DataFrame:
     draws = np.stack(list(samples.parameters.values()), axis=2).astype(np.float64)
     return pd.DataFrame({"parameter": list(samples.parameters), **summarise(draws)})

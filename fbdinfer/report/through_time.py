@@ -20,7 +20,7 @@ from fbdinfer.report.plotting import (
     VERMILION,
     stacked_panels,
 )
-from fbdinfer.report.prediction import EVEN_STEPS, lineages_at, predict_fossils
+from fbdinfer.report.prediction import EVEN_STEPS, can_predict_fossils, lineages_at, predict_fossils
 
 _WIDTHS, _TOP, _TALL, _SHORT = (0.75, 6.6, 0.15), 0.3, 1.5, 0.85  # inches
 _BINS = 20
@@ -35,20 +35,25 @@ def through_time_figure(
     dataset: Dataset, settings: Settings, samples: Samples, rates: pd.DataFrame
 ) -> Figure:
     """`rates` is the table of rates.tsv."""
-    oldest = samples.oldest_ages
-    limit = float(min(1.5 * np.median(oldest), 1.02 * np.quantile(oldest, 0.975)))
-    has_fossils = samples.has_attachments and any(fossil.max_age > 0 for fossil in dataset.fossils)
+    end = dataset.youngest_age
+    heights_above = samples.oldest_ages - end
+    limit = end + float(
+        min(1.5 * np.median(heights_above), 1.02 * np.quantile(heights_above, 0.975))
+    )
+    has_fossils = can_predict_fossils(samples) and any(
+        fossil.max_age > 0 for fossil in dataset.fossils
+    )
     shown = {rate: rows for rate, rows in rates.groupby("rate", sort=False) if rows["mean"].any()}
     heights = [_TALL] * has_fossils + [_SHORT] * len(shown) + [_TALL]
     unit = settings.time_unit
-    figure = stacked_panels(heights, limit, unit or 1.0, _TOP, _WIDTHS)
+    figure = stacked_panels(heights, (limit, end), unit or 1.0, _TOP, _WIDTHS)
     figure.axes[-1].set_xlabel(f"Age ({time_unit_name(unit)})" if unit else "Age")
     panels = figure.axes[: len(heights)]
     if has_fossils:
         _draw_fossils(panels[0], dataset, settings, samples, limit)
     cut = float(np.median(samples.parameters.get("cut", 0.0)))
     for axes, (rate, rows) in zip(panels[has_fossils:], shown.items(), strict=False):
-        _draw_rate(axes, str(rate), rows, cut if rate == "psi" and has_fossils else 0.0, limit)
+        _draw_rate(axes, str(rate), rows, cut if rate == "psi" and has_fossils else end, limit)
     _draw_lineages(panels[-1], dataset, samples, limit)
     if cut:
         for axes in panels:
@@ -96,7 +101,7 @@ def _draw_rate(axes: Axes, rate: str, rows: pd.DataFrame, youngest: float, limit
 
 
 def _draw_lineages(axes: Axes, dataset: Dataset, samples: Samples, limit: float) -> None:
-    ages = np.linspace(0, limit, 400)[1:]
+    ages = np.linspace(dataset.youngest_age, limit, 400)[1:]
     lineages = lineages_at(ages, dataset, samples)
     low, median, high = np.quantile(lineages, [0.025, 0.5, 0.975], axis=0).clip(min=0.5)
     axes.fill_between(ages, low, high, color=INK, alpha=0.15, lw=0)
@@ -106,5 +111,6 @@ def _draw_lineages(axes: Axes, dataset: Dataset, samples: Samples, limit: float)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high.max() < 300 else (1,)))
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.set_title("Lineages that lead to the sampled living species: median and 95% range")
+    tips = "tree's tips" if dataset.tip_rows else "sampled living species"
+    axes.set_title(f"Lineages that lead to the {tips}: median and 95% range")
     axes.set_ylabel("Lineages")

@@ -90,7 +90,7 @@ def cached_partials(case):
 
 FAULTS = {
     "the Jacobian of a node's scaling dropped": Fault(
-        "model.tree.dated_tree.DatedTree.ask_dear_ratios",
+        "model.tree.moves.MovingTree.ask_dear_ratios",
         "(factor, 0.0)",
         "(1.0, 0.0)",
         (prior_move, "nested", "scale_node_ages"),
@@ -132,9 +132,9 @@ FAULTS = {
         (prior_move, "vague", "rescale_time", 400),
     ),
     "fixed nodes counted in the Jacobian of the free ones": Fault(
-        "model.tree.dated_tree.DatedTree.propose_time_scale",
-        " - (stop - first)",
-        "",
+        "model.tree.moves.MovingTree.propose_time_scale",
+        "self.scaled_ages",
+        "self.internal_count",
         (prior_move, "fixed-root-and-cherry", "rescale_free_ages", 1000),
     ),
     "a soft minimum's tail one power too steep": Fault(
@@ -354,7 +354,7 @@ FAULTS = {
         (posterior_move, "simpler-models", "refresh_substitution", 300),
     ),
     "only the first partition's clock weighed when a node moves": Fault(
-        "model.tree.dated_tree.scale_node_ages_at_fixed_lengths",
+        "model.tree.moves.scale_node_ages_at_fixed_lengths",
         "log_ratio += clock.hold_lengths(group)",
         "log_ratio += clock.hold_lengths(group) * (clock is tree.clocks[0])",
         (partition_clock_move, "lognormal", "scale_node_ages_at_fixed_lengths", 400),
@@ -390,10 +390,10 @@ FAULTS = {
         (scored_move, "crowded", "regraft", 500, 20, morphology_cases.CASES),
     ),
     "the choice among scored tips left out of an heir's ratio": Fault(
-        "model.morphology.scored_fossils.inherit_from_scored_tip",
+        "model.fossils.moves.inherit_from_later_tip",
         "(choices * rates.heir_factor",
         "(rates.heir_factor",
-        (scored_move, "scored-heirs", "inherit_from_scored_tip", 2200, 30),
+        (scored_move, "scored-heirs", "inherit_from_later_tip", 2200, 30),
     ),
     "the Jacobian of the white noise dropped": Fault(
         "model.morphology.component.scale_noise_with_lengths",

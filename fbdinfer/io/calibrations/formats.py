@@ -9,7 +9,7 @@ import re
 from typing import Any
 
 from fbdinfer.core.dataset import Calibration
-from fbdinfer.core.findings import Source, counted, listed, quoted
+from fbdinfer.core.findings import Source, listed, quoted
 from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.core.units import time_unit_name
 from fbdinfer.io.calibrations import other_programs
@@ -38,6 +38,7 @@ _WHOLE = re.compile(r"[^({]*[({][^)}]*[)}]?(?:\s*[<>@].*)?")
 _BOUNDS = re.compile(r"(?:[^,'\"\]]|,(?=\d))*")
 _OLDEST_IN_100_MA = 10.0  # few calibrations are older than 1,000 Ma
 _BRANCH_CLASS = re.compile(r"[#$]\s*\d+")
+_COLOUR = re.compile(r"=\s*\"?#-?[\da-fA-F]{6,}")  # as FigTree writes one
 _NEWICK = re.compile(r"(?:\s++|#.*+|\[[^\]]*+\]|\d++)*+\(")
 _CONTROL_FILE = re.compile(r"(?im)^[ \t]*(?:seqfile|rootage|usedata)[ \t]*=")
 _LABEL_IN_COMMENT = re.compile(r"""(?i)[&,]\s*!?(?:name|label|cal\w*)\s*=\s*("[^"]*"|[^,\]]*)""")
@@ -95,17 +96,18 @@ class CalibratedTree:
             for text in _calibrations(tip.label.partition(" ")[2]) + _calibrations(tip.comment)
         ]
         self._other_labels = [(text, n.closing_line) for n in inner for text in _other_labels(n)]
-        self._marked: dict[str, list[Node]] = {}
+        self._marked: dict[str, list[list[list[Node]]]] = {}  # likewise
         for node in inner:
-            for mark in re.findall(r"#\d+", f"{node.label} {node.comment}"):
-                self._marked.setdefault(mark, []).append(node)
+            for mark in set(
+                re.findall(r"#\s*(\d+)\b", _COLOUR.sub("", f"{node.label} {node.comment}"))
+            ):
+                self._marked.setdefault(f"#{mark}", []).append([c.tips() for c in node.children])
 
     def warn_of_being_ignored(self, why: str) -> None:
         for text, _, _ in self.labelled:
             self.source.unused("tree-calibration", text, detail=why)
 
     def rows(self, clades: Clades, settings: Settings) -> list[CalibrationRow]:
-        self._warn_of_mirrored_nodes()
         for text, line in self._other_labels:
             if not _NAME.fullmatch(text):
                 detail = "Write a calibration as in 'B(10, 20)', '>10', '<20' or '@15'."
@@ -121,25 +123,27 @@ class CalibratedTree:
             self._warn_of_mcmctrees_habits([row.calibration for row in rows], settings)
         return rows
 
-    def _warn_of_mirrored_nodes(self) -> None:
-        repeated = {mark: nodes for mark, nodes in self._marked.items() if len(nodes) > 1}
-        bare = []
-        for mark, nodes in repeated.items():
-            others = [n for n in nodes if not _calibrations(n.label) + _calibrations(n.comment)]
-            bare += [(mark, node) for node in others] if len(others) < len(nodes) else []
-        text = (
-            f"several nodes are marked {listed(repeated, 3)}. With duplication = 1, MCMCTree gives "
-            "such nodes one age, but here each has its own."
-        )
-        if bare:
-            mark, node = bare[0]
-            text += (
-                f" That leaves {counted(len(bare), 'node')} with no calibration, such as the "
-                f"ancestor of {listed(side.tips()[0].name for side in node.children)} ({mark}). "
-                "Write the density on each node of its mark."
-            )
-        if repeated:
-            self.source.note(text, code="duplicated-nodes-not-linked")
+    def marked_nodes(self, clades: Clades) -> dict[str, list[int]]:
+        """Those of each mark that stands on several. A node may be lost to pruning or rooting."""
+        result, tree = {}, clades.tree
+        for mark, written in self._marked.items() if self.has_repeated_marks else ():
+            nodes = set()
+            for sides in written:
+                tips = [[clades.tips[t.name] for t in s if t.name in clades.tips] for s in sides]
+                if sum(map(bool, tips)) > 1:
+                    node = tree.common_ancestor(tip for side in tips for tip in side)
+                    is_whole = all(tree.common_ancestor(s) is not node for s in tips if s)
+                    nodes |= {tree.numbers.get(node)} if is_whole else set()
+            if len(kept := sorted(node for node in nodes if node is not None)) > 1:
+                result[mark] = kept
+            if len(kept) < len(written) > 1:
+                advice = "Some of its nodes are not in the tree, as that is rooted and pruned."
+                self.source.unused("mark", mark, detail=advice)
+        return result
+
+    @property
+    def has_repeated_marks(self) -> bool:
+        return any(len(nodes) > 1 for nodes in self._marked.values())
 
     def _warn_of_mcmctrees_habits(self, found: list[Calibration], settings: Settings) -> None:
         has_maximum = root_is_bounded(settings) or any(c.node == 0 and c.max_age for c in found)
@@ -251,17 +255,19 @@ def gather_calibrations(
     own_tree: CalibratedTree,
     clades: Clades,
     settings: Settings,
-) -> tuple[list[CalibrationRow], float | None]:
-    """Those of the file, or without one those of `--tree`; and the unit of time, if it is known."""
-    unit = settings.time_unit
+) -> tuple[list[CalibrationRow], float | None, CalibratedTree]:
+    """Those of the file, or without one those of `--tree`; the unit of time, if it is known; and
+    the tree whose marks count."""
+    unit, marked = settings.time_unit, own_tree
     if file is None:
-        return own_tree.rows(clades, settings), unit
+        return own_tree.rows(clades, settings), unit, marked
     own_tree.warn_of_being_ignored("Those of --calibrations are used.")
     given, source = file
     problems = source.findings.counts[source.name]
     text = given if isinstance(given, str) else ""  # a workbook or a data frame is a table
     if nexus.is_nexus(text) or _NEWICK.match(text):
-        rows = _read_tree_file(text, clades, source).rows(clades, settings)
+        tree = _read_tree_file(text, clades, source)
+        rows, marked = tree.rows(clades, settings), tree if tree.has_repeated_marks else own_tree
     elif script := _SCRIPT.search(text):
         kind = "BEAST XML" if script["xml"] else "a RevBayes script"
         source.fail(f"this looks like {kind}, which is not read. {_WRITE_A_TABLE}")
@@ -270,7 +276,8 @@ def gather_calibrations(
     elif _CONTROL_FILE.search(text):
         source.fail(
             "this is a control file of MCMCTree, whose calibrations are in its treefile. Give that "
-            "to --tree, and its RootAge to --root-prior, as in --root-prior '<1.0'."
+            "to --tree, its BDparas to --bdparas, and its RootAge to --root-prior, as in "
+            "--root-prior '<1.0'."
         )
     elif other_programs.is_lsd_file(text):
         rows = other_programs.read_lsd_file(text, clades, source)
@@ -283,7 +290,7 @@ def gather_calibrations(
         rows, unit = read_calibration_table(given, clades, unit, source)
     if not rows and source.findings.counts[source.name] == problems and clades.names_known:
         source.problem("there is no calibration in this file. Add one, or leave it out.")
-    return rows, unit
+    return rows, unit, marked
 
 
 def read_calibration_table(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from fbdinfer.core import limits
 from fbdinfer.core.dataset import Calibration, Fossil
-from fbdinfer.core.findings import Source, counted, listed, quoted
+from fbdinfer.core.findings import Source, Unused, counted, listed, quoted
 from fbdinfer.core.names import canonical
 from fbdinfer.io.calibrations.rows import CalibrationRow, between, calibration_rows, find_node
 from fbdinfer.io.fossils.fossil_table import FossilRow
@@ -152,6 +152,17 @@ def is_treepl_file(text: str) -> bool:
     return re.search(r"(?im)^[ \t]*(?:mrca|min|max)[ \t]*=", text) is not None
 
 
+def treepl_sites(text: str, source: Source) -> int | None:
+    """Its `numsites`, which from now on counts as used."""
+    for line, written in _uncommented(text) if is_treepl_file(text) else ():
+        if found := re.fullmatch(r"(?i)\s*numsites\s*=\s*(.*?)\s*", written):
+            if not re.fullmatch(r"0*[1-9]\d{0,9}", found[1]):
+                source.fail("numsites must be a whole number above 0. Correct it.", line)
+            source.findings.used.append(Unused(source, "setting", written.strip(), line, ""))
+            return int(found[1])
+    return None
+
+
 def read_treepl_file(
     text: str, clades: Clades, unit: float | None, source: Source
 ) -> list[CalibrationRow]:
@@ -281,7 +292,8 @@ def _present(tips: list[_Dated], clades: Clades, source: Source) -> float:
         if not tip.first == tip.last == tips[0].last:
             source.fail(
                 f"{quoted(tip.clade)} does not have one date with the other tips, but every tip is "
-                "taken to be living. Give them all the same date, and list fossils in --fossils.",
+                "taken to be living. Give them all the same date, and list older tips in "
+                "--fossils.",
                 tip.line,
             )
     present = tips[0].last if tips else 0.0

@@ -53,7 +53,7 @@ LAYOUT = tables.Layout(
     list_column="clade",
     number_columns=AGE_COLUMNS,
 )
-_PLACEMENTS: dict[str, Placement] = {name: name for name in get_args(Placement)}
+_PLACEMENTS: dict[str, Placement] = {name: name for name in get_args(Placement) if name != "tip"}
 _IS_EXTINCT = {"extinct": True, "fossil": True, "extant": False, "living": False, "alive": False}
 _OUTSIDE_CROWN = re.compile(r"(?<![a-z])(?:stem(?![a-z])|total[\W_]*(?:group|clade))", re.I)
 _NUMBER = re.compile(r"[±+]? ?(\d+(?:[.,]\d+)?)(?: ?[-–] ?[\d.,]+)?(?: ?[A-Za-z]{2,3})?")

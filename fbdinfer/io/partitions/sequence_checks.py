@@ -7,7 +7,7 @@ direction, which works even after an aligner has forced them into place.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import compress, pairwise
 from typing import NamedTuple
 
@@ -35,7 +35,9 @@ _DIGITS = np.array([-1, 0, 1, -1, 2, -1, -1, -1, 3, -1, -1, -1, -1, -1, -1, -1])
 _UNRELATED = "to match the other sequences no better than chance"
 
 
-def check(loci: Sequence[Locus], partitions: Sequence[Partition], tree: Tree) -> None:
+def check(
+    loci: Sequence[Locus], partitions: Sequence[Partition], tree: Tree, extinct: Container[str]
+) -> None:
     used: dict[tuple[Alignment, Alphabet], list[Sites]] = {}
     for locus in loci:
         for alignment, sites in locus.sites.items():
@@ -52,7 +54,7 @@ def check(loci: Sequence[Locus], partitions: Sequence[Partition], tree: Tree) ->
         padded = set() if alphabet is DNA else _note_padded_proteins(alignment, sites, names)
         _note_misaligned(alignment, alphabet, sites, [name for name in names if name not in padded])
     _note_no_constant_sites(loci, source)
-    _note_missing_data(loci, partitions, tree, tip_numbers, source)
+    _note_missing_data(loci, partitions, tree, tip_numbers, extinct, source)
 
 
 def _note_padded_proteins(alignment: Alignment, sites: Sites, names: list[str]) -> set[str]:
@@ -134,6 +136,7 @@ def _note_missing_data(
     partitions: Sequence[Partition],
     tree: Tree,
     tip_numbers: dict[str, int],
+    extinct: Container[str],
     source: Source,
 ) -> None:
     edges = np.cumsum([0, *((len(part.weights) + 7) // 8 for part in partitions)])
@@ -143,7 +146,8 @@ def _note_missing_data(
         packed[rows, start:stop] = np.packbits(part.patterns[rows] != locus.alphabet.unknown, 1)
     # For each node, a bit for each pattern at which some tip below it has data.
     seen = [0] * tree.internal_count + [int.from_bytes(row.tobytes()) for row in packed]
-    if blank := [tip for k, tip in enumerate(tree.tips) if not seen[tree.internal_count + k]]:
+    blank = [tip for k, tip in enumerate(tree.tips) if not seen[tree.internal_count + k]]
+    if blank := [tip for tip in blank if tip not in extinct]:
         source.note(
             f"there are only gaps and missing data for {listed(blank)}.", code="tip-without-data"
         )

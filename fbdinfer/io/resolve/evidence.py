@@ -12,6 +12,8 @@ from fbdinfer.core.settings import FEW_FOSSILS, OLDEST_ROOT, Settings
 from fbdinfer.io.calibrations.other_programs import default_rate
 from fbdinfer.io.calibrations.rows import CalibrationRow, check_duplicates, check_order
 from fbdinfer.io.fossils.fossil_table import FossilRow
+from fbdinfer.io.resolve.shared_ages import Sets, with_copies
+from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.stated_priors import (
     StatedPrior,
@@ -30,10 +32,12 @@ def checked_dataset(
     tree: Tree,
     settings: Settings,
     source: Source,
+    shared_ages: Sets = (),
 ) -> Dataset:
     """The tree with what its prior takes. `source` is that of the fossils, if there are any."""
     if not TREE_PRIORS[settings.prior].samples_fossils:
         calibrations, rows = calibrations + oldest_as_calibrations(rows, tree, source), []
+    calibrations = with_copies(calibrations, shared_ages)
     _warn_of_crowding([row for row in rows if row.fossil.max_age > 0], source)
     fossils = checked_fossils(rows, tree, settings, source)
     for calibration, own_source, line, _ in calibrations:
@@ -52,7 +56,10 @@ def checked_dataset(
                 "density given in full. Use --prior calibrations."
             )
     dataset = Dataset(
-        tree, fossils=fossils, calibrations=tuple(r.calibration for r in calibrations)
+        tree,
+        fossils=fossils,
+        calibrations=tuple(r.calibration for r in calibrations),
+        shared_ages=shared_ages,
     )
     check_order(calibrations, rows, source, tree)
     for row in calibrations if settings.root_prior and not root_stem_fossils(dataset) else ():
@@ -158,6 +165,8 @@ def check_time_scale(
 ) -> None:
     ages = [fossil.max_age for fossil in dataset.fossils if fossil.max_age > 0]
     calibrations = dataset.calibrations
+    if clock_rate_prior(settings):
+        return
     if calibrations and not (ages or settings.root_prior or any(c.min_age for c in calibrations)):
         source.note(
             "every calibration is only a maximum, so nothing keeps the ages from shrinking toward "
@@ -202,7 +211,8 @@ def _warn_of_crowding(rows: list[FossilRow], source: Source) -> None:
         return
     taxon, of_taxon = Counter(row.taxon or row.fossil.name for row in rows).most_common(1)[0]
     ages = sorted((row.fossil.min_age + row.fossil.max_age) / 2 for row in rows)
-    width = _NARROW_INTERVAL * ages[-1]
+    all_tips = all(row.fossil.placement == "tip" for row in rows)
+    width = _NARROW_INTERVAL * (ages[-1] - all_tips * ages[0])
     within, first = max((bisect_right(ages, age + width) - i, i) for i, age in enumerate(ages))
     if 2 * of_taxon > len(rows):
         crowd = f"{of_taxon:,} of the {len(rows):,} fossils are of one taxon, {taxon}"

@@ -1,21 +1,38 @@
 """Read all the inputs of one analysis, and report all their mistakes at once."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fbdinfer.core.dataset import Dataset
-from fbdinfer.core.findings import Caution, Findings, Source
+from fbdinfer.core.findings import Caution, Findings, InputError, Source
 from fbdinfer.core.names import Renaming, canonical
 from fbdinfer.core.settings import Settings
 from fbdinfer.io.calibrations.formats import CalibratedTree, gather_calibrations
-from fbdinfer.io.calibrations.other_programs import has_fossil_lines, is_cal_file, read_cal_file
+from fbdinfer.io.calibrations.other_programs import (
+    has_fossil_lines,
+    is_cal_file,
+    read_cal_file,
+    treepl_sites,
+)
 from fbdinfer.io.calibrations.rows import CalibrationRow
 from fbdinfer.io.characters.character_matrix import CharacterTable, read_character_table
 from fbdinfer.io.fossils import fossil_table as fossils
 from fbdinfer.io.options import Inputs, Options, make_settings, outgroup_names
-from fbdinfer.io.resolve import evidence, morphology, placing, renaming, sequence_data
+from fbdinfer.io.resolve import (
+    evidence,
+    extinct_tips,
+    morphology,
+    placing,
+    renaming,
+    sequence_data,
+    shared_ages,
+)
+from fbdinfer.io.resolve.beds import in_beds
 from fbdinfer.io.resolve.opening import Opener
+from fbdinfer.io.resolve.phylogram import read_phylogram
 from fbdinfer.io.resolve.taxonomy import Taxonomy, parents_in_columns, read_parents
 from fbdinfer.io.resolve.unused import dated_tips, leave_annotations, report_unused, warn_of_tips
 from fbdinfer.io.text import files, tables
@@ -23,6 +40,8 @@ from fbdinfer.io.trees import newick
 from fbdinfer.io.trees.clades import Clades, read_definitions
 from fbdinfer.io.trees.pruning import PrunedTree, check_root, root_on_outgroup
 from fbdinfer.model.descriptions import Given, descriptions
+from fbdinfer.model.descriptions.branch_lengths import SITES
+from fbdinfer.model.descriptions.fossil_tips import asks_for_fixed_tips
 from fbdinfer.model.registry import TREE_PRIORS, WITHOUT_FOSSILS
 from fbdinfer.model.sequences.matrices import FROM_PARTITIONS
 
@@ -68,6 +87,7 @@ class _Loader:
         self.outgroup = outgroup_names(options.outgroup, findings)
         self.opener = Opener(findings)
         self.sources: dict[str, Source] = {}
+        self.contents: dict[str, Any] = {}
         self.written: newick.WrittenTree | None = None
         self.calibrated_tree: CalibratedTree | None = None
         self.calibrations: list[CalibrationRow] | None = None
@@ -81,6 +101,9 @@ class _Loader:
         self.rename = Renaming()
         self.parents: dict[str, str] | None = None  # of taxa, by --taxonomy
         self.parents_in_columns: dict[str, str] = {}
+        self.specimens: extinct_tips.Specimens = {}
+        self.shared_ages: shared_ages.Sets = ()
+        self.sites: int | None = None  # if the branch lengths are the data
         self.dated_tips: list[newick.Node] = []
         self.faulty: set[str] = set()  # the inputs whose mistakes could cause others
 
@@ -95,6 +118,7 @@ class _Loader:
         self._attempt(self._read_morphology, "morphology")
         self._attempt(self._read_taxonomy, "taxonomy")
         self._attempt(self._settle_tree, report_at=after_tree)
+        self._attempt(self._find_other_data, report_at=after_tree)
         self._attempt(self._define_clades)
         self._attempt(self._read_calibrations)
         self._attempt(self._place_evidence)
@@ -148,7 +172,8 @@ class _Loader:
 
     @property
     def _may_do_without_fossils(self) -> bool:
-        if self.inputs.calibrations is not None or self.options.root_prior is not None:
+        others = self.inputs.calibrations, self.options.root_prior, self.options.clock_rate_prior
+        if any(each is not None for each in others):
             return True
         if self.calibrated_tree is None:  # a tree that could not be read may hold calibrations
             return self.inputs.tree is not None
@@ -156,11 +181,12 @@ class _Loader:
 
     def _open(self, role: str) -> tuple[Any, Source]:
         """Text, a workbook's bytes or the user's object."""
-        given, source = self.opener.open(role, getattr(self.inputs, role))
-        self.sources[role] = source
-        if isinstance(given, bytes) and (role == "tree" or not given.startswith(files.ZIP)):
-            given = files.decode(given, source)
-        return given, source
+        if role not in self.contents:
+            given, self.sources[role] = self.opener.open(role, getattr(self.inputs, role))
+            if isinstance(given, bytes) and (role == "tree" or not given.startswith(files.ZIP)):
+                given = files.decode(given, self.sources[role])
+            self.contents[role] = given
+        return self.contents[role], self.sources[role]
 
     def _read_renaming(self) -> None:
         if self.inputs.rename is not None:
@@ -176,7 +202,9 @@ class _Loader:
 
     def _check_names(self, clades: Clades) -> None:
         tree, source = clades.tree, self.sources["tree"]
-        warn_of_tips(tree.tree.tips, {tip.name for tip in self.dated_tips}, source)
+        warn_of_tips(
+            tree.tree.tips, {tip.name for tip in self.dated_tips} - self.rows.fossil_tips, source
+        )
         leave_annotations(tree.root, clades.labels_used, source)
         entries = self.fossil_table.entries if self.fossil_table else []
         names = {"tree": self._tip_names, "morphology": self._in_matrix.keys()}
@@ -198,7 +226,7 @@ class _Loader:
         if self.inputs.partitions is not None and not self.options.prior_only:
             with self.findings.gathering():
                 partition_file = self.opener.open("partitions", self.inputs.partitions)
-        if not self.inputs.alignment and (self.options.prior_only or self.inputs.morphology):
+        if not self.inputs.alignment:
             return
         tips = sequence_data.possible_names(self.written.root) if self.written else ()
         self.sequences = sequence_data.read_sequence_data(
@@ -213,6 +241,20 @@ class _Loader:
             sequence_data.name_numbered_tips(
                 self.written.root, self.sequences, self.rename, self.sources["tree"]
             )
+
+    def _find_other_data(self) -> None:
+        """Without an alignment there may be branch lengths, characters or the tips' ages."""
+        if self.inputs.alignment or self.options.prior_only:
+            return
+        self.sites = SITES.value(self.settings)
+        if self.options.sites is None and self.inputs.calibrations is not None:
+            with suppress(InputError):  # `_read_calibrations` reports it
+                self._open("calibrations")
+            if isinstance(text := self.contents.get("calibrations"), str):
+                self.sites = treepl_sites(text, self.sources["calibrations"])
+        has_tips = self.rows.keeps_tips or asks_for_fixed_tips(self.settings)
+        if not (self.sites or self.options.sites is not None or self.inputs.morphology or has_tips):
+            self.opener.open("alignment", None)
 
     def _read_fossils(self) -> None:
         if self.inputs.fossils is None and self._may_do_without_fossils:
@@ -234,6 +276,10 @@ class _Loader:
         stated_unit = self.settings.time_unit
         read = fossils.read_fossil_table(table, self._spellings, stated_unit, source)
         self.fossil_table = renaming.renamed_fossils(read, self.rename, source)
+        entries, self.specimens = extinct_tips.as_numbered_tips(
+            self.fossil_table.entries, self._tip_names, source
+        )
+        self.fossil_table = replace(self.fossil_table, entries=entries)
         self.settings = replace(self.settings, time_unit=self.fossil_table.time_unit)
 
     def _read_morphology(self) -> None:
@@ -243,10 +289,12 @@ class _Loader:
         self.sources["morphology"] = source
         entries = self.fossil_table.entries if self.fossil_table else []
         known = self._tip_names | {canonical(entry.name) for entry in entries}
-        table = read_character_table(files.decode(content, source), known | self._spellings, source)
+        names = known | self._spellings | self.specimens.keys()
+        table = read_character_table(files.decode(content, source), names, source)
         self.rename.refuse_clashes(table.lines, source)
         lines = {self.rename(name): line for name, line in table.lines.items()}
-        self.morphology = replace(table, lines=lines)
+        table = replace(table, lines=lines)
+        self.morphology = extinct_tips.with_rows_for_specimens(table, self.specimens)
         if self.written and self.fossil_table:
             morphology.check_rows(self.morphology, known, source, prune=self.options.prune)
 
@@ -263,8 +311,11 @@ class _Loader:
                 characters = morphology.matched_characters(self.morphology, self.dataset, source)
                 self.dataset = replace(self.dataset, characters=characters)
         if self.sequences and self.dataset and not self.findings.problems:
-            partitions = self.sequences.partitions(self.dataset.tree)
+            partitions = self.sequences.partitions(self.dataset.tree, self.rows.fossil_tips)
             self.dataset = replace(self.dataset, partitions=partitions)
+        if self.sites and self.dataset and self.clades:
+            phylogram = read_phylogram(self.clades.tree, self.sites, self.sources["tree"])
+            self.dataset = replace(self.dataset, phylogram=phylogram)
 
     def _settle_tree(self) -> None:
         """Root the tree before anything is taken out of it, as the outgroup may be."""
@@ -278,7 +329,8 @@ class _Loader:
         is_doubtful = self.inputs.morphology and not self.morphology  # any tip may be scored
         self._sort_rows(self.written.root, scored)
         to_drop = bool(self.options.drop_outgroup and self.outgroup)
-        fossil_tips, taxa = self.rows.fossil_tips, self.rows.fossil_taxa
+        kept = self.rows.fossil_tips if self.rows.keeps_tips else frozenset()
+        fossil_tips, taxa = self.rows.fossil_tips - kept, self.rows.fossil_taxa
         if self.outgroup:
             found = root_on_outgroup(self.written, self.outgroup, fossil_tips, source, drop=to_drop)
         else:
@@ -296,7 +348,14 @@ class _Loader:
         if sequences:
             scored = self._tip_names if is_doubtful else scored
             dropped |= sequence_data.tips_to_prune(
-                root, sequences, taxa, scored, dropped, source, prune=self.options.prune
+                root,
+                sequences,
+                taxa,
+                scored,
+                dropped,
+                source,
+                prune=self.options.prune,
+                kept_fossils=kept,
             )
         tree = PrunedTree(root, fossil_tips, dropped, source, rooted=rooted, ingroup=ingroup)
         if tree.crown(tree.root) not in tree.numbers:
@@ -316,8 +375,17 @@ class _Loader:
             is_classified = self.inputs.taxonomy is not None or bool(self.parents_in_columns)
             are_finds = is_classified and "occurrence" in table.written.columns
             source = self.sources["fossils"]
+            least_living = math.inf if asks_for_fixed_tips(self.settings) else 2
+            if not TREE_PRIORS[self.settings.prior].gives_fossils_branches:
+                least_living = 0
             self.rows = placing.sort_rows(
-                table.entries, root, sequenced, source, scored, occurrences=are_finds
+                table.entries,
+                root,
+                sequenced,
+                source,
+                scored,
+                occurrences=are_finds,
+                least_living=least_living,
             )
         elif self._fossils_unread and sequences:
             taxa = tips.union(sequences.names) - sequences.with_data
@@ -342,19 +410,48 @@ class _Loader:
         file = None if self.inputs.calibrations is None else self._open("calibrations")
         if self.calibrated_tree is None or self.clades is None:
             return
+        tree, clades = self.calibrated_tree, self.clades
+        digests = [self.opener.checksums.get(r, {}).get("sha256") for r in ("tree", "calibrations")]
         if file is None and self.inputs.fossils is not None:
-            self.calibrated_tree.warn_of_being_ignored(
+            tree.warn_of_being_ignored(
                 "Ages come from --fossils alone. To use both, give this file to --calibrations too."
             )
             self.calibrations = []
-            return
-        digests = [self.opener.checksums.get(r, {}).get("sha256") for r in ("tree", "calibrations")]
-        if digests[0] and digests[0] == digests[1] and self.calibrated_tree.labelled:
-            file = None
-        self.calibrations, unit = gather_calibrations(
-            file, self.calibrated_tree, self.clades, self.settings
+        else:
+            file = None if digests[0] and digests[0] == digests[1] and tree.labelled else file
+            self.calibrations, unit, tree = gather_calibrations(file, tree, clades, self.settings)
+            self.settings = replace(self.settings, time_unit=unit)
+        self.shared_ages = shared_ages.nodes_sharing_ages(
+            tree.marked_nodes(clades), clades.tree, self.settings, tree.source
         )
-        self.settings = replace(self.settings, time_unit=unit)
+
+    def _place_fossils(self, table: fossils.FossilTable, clades: Clades) -> list[fossils.FossilRow]:
+        source, known = self.sources["fossils"], (self.parents or {}, self.parents_in_columns)
+        groups = Taxonomy(*known, clades) if any(known) else None
+        entries, extinct, tips = self.rows.entries, self.rows.fossil_tips, list[fossils.FossilRow]()
+        if self.rows.keeps_tips:
+            tips, entries = extinct_tips.tip_rows(entries, extinct, clades, source)
+            if (
+                extinct.issuperset(clades.tree.tree.tips)
+                and not groups
+                and self.inputs.clades is None
+            ):
+                entries = extinct_tips.without_strangers(entries, source)
+        rows = placing.place_fossils(
+            entries,
+            table.written,
+            clades,
+            source,
+            self._in_matrix,
+            groups,
+            all_read=not self.faulty,
+        )
+        if self.rows.keeps_tips:
+            rows = extinct_tips.reaching_above_extinct_tips(rows, extinct, clades, source)
+            rows = sorted(rows + tips, key=lambda row: row.line)
+        if (column := self.options.same_age) is not None:
+            rows = in_beds(rows, table.written, str(column), source)
+        return rows
 
     def _place_evidence(self) -> None:
         has_fossils = self.cal_text is not None or self.fossil_table is not None
@@ -378,17 +475,12 @@ class _Loader:
                     calibrations[0].line,
                 )
         elif self.fossil_table and clades:
-            known = self.parents or {}, self.parents_in_columns
-            groups = Taxonomy(*known, clades) if any(known) else None
-            entries, table = self.rows.entries, self.fossil_table.written
-            rows = placing.place_fossils(
-                entries, table, clades, source, self._in_matrix, groups, all_read=not self.faulty
-            )
+            rows = self._place_fossils(self.fossil_table, clades)
         if clades is None:
             return
         calibrations += self.calibrations or []
         self.dataset = evidence.checked_dataset(
-            rows, calibrations, clades.tree.tree, self.settings, source
+            rows, calibrations, clades.tree.tree, self.settings, source, self.shared_ages
         )
         is_whole = self.calibrations is not None and clades.names_known and not self.faulty
         read = (each for role, each in self.sources.items() if role in ("fossils", "calibrations"))

@@ -43,7 +43,16 @@ def matched_characters(table: CharacterTable, dataset: Dataset, source: Source) 
     of_fossils = places.keys() - set(tips)
     names = [canonical(fossil.name) for fossil in dataset.fossils]
     scored = [row for row, name in enumerate(names) if name in of_fossils]
-    if not scored:
+    if dataset.tip_rows:
+        if scored:
+            source.note(
+                "with fixed fossil tips, only the tips of the tree have characters. Those of "
+                f"{listed(names[row] for row in scored)} are not used.",
+                code="characters-of-non-tips",
+                option="--fossil-tips",
+            )
+        scored = []
+    elif not scored:
         source.fail(
             "none of its rows is a fossil of --fossils, so the characters would place none. Give "
             "the fossils the same names in both files."

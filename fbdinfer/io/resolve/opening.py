@@ -20,8 +20,8 @@ _OBJECTS = {
     ("fossils", "calibrations", "clades", "taxonomy", "rename"), ("pandas", "DataFrame")
 )
 _ALTERNATIVES = {
-    "alignment": ", or --prior-only to do without sequences",
-    "fossils": ", or --calibrations, or a tree with MCMCTree's calibrations",
+    "alignment": ", or --sites to use the tree's branch lengths, or --prior-only to do without",
+    "fossils": ", or --calibrations, or a tree with MCMCTree's calibrations, or --clock-rate-prior",
 }
 _ALIGNMENT_SUFFIXES = frozenset(
     (

@@ -20,6 +20,7 @@ class SortedRows:
     entries: list[Entry]  # without those that only list a living species
     fossil_tips: frozenset[str]
     fossil_taxa: frozenset[str]  # those tips, and the rows that are not tips
+    keeps_tips: bool = False  # whether the fossil tips stay in the tree
 
 
 def has_clade(entry: Entry, node_names: Collection[str] = ()) -> bool:
@@ -34,9 +35,11 @@ def sort_rows(
     scored: Collection[str] = (),
     *,
     occurrences: bool = False,
+    least_living: float = 0,
 ) -> SortedRows:
     """`sequenced` holds the names that have sequence data, or is None if that is not known.
-    `scored` holds those that have characters. `occurrences` are finds, of living species too."""
+    `scored` holds those that have characters. `occurrences` are finds, of living species too. The
+    fossil tips stay in a tree that has fewer than `least_living` others."""
     _make_tips_of_sampled_ancestors(root, {e.taxon for e in entries if not has_clade(e)})
     tips = {tip.name for tip in root.tips()}
     by_taxon: dict[str, list[Entry]] = defaultdict(list)
@@ -67,11 +70,12 @@ def sort_rows(
             "--prior-only.",
             undecided[0].line,
         )
-    if unscored := [tip for tip in fossil_tips if tip not in scored]:
+    keeps_tips = bool(fossil_tips) and len(tips) - len(fossil_tips) < least_living
+    if unscored := [tip for tip in fossil_tips if not (keeps_tips or tip in scored)]:
         source.note(
             f"{len(unscored):,} of the tree's tips have an age here, and are taken out of it as "
             f"fossils: {listed(unscored, 3)}. Each is placed on the stem of the branch that it "
-            "joins, unless its row says otherwise.",
+            "joins, unless its row says otherwise. To keep them, give --fossil-tips fixed.",
             code="fossil-tips",
         )
     # A bare age of 0 says no more than the tree does, so only other rows are worth a warning.
@@ -91,7 +95,9 @@ def sort_rows(
         )
     skipped = {row.line for row in living_rows}
     kept = [entry for entry in entries if entry.line not in skipped]
-    return SortedRows(kept, frozenset(fossil_tips), frozenset(fossil_tips + fossil_taxa))
+    return SortedRows(
+        kept, frozenset(fossil_tips), frozenset(fossil_tips + fossil_taxa), keeps_tips
+    )
 
 
 def without_outgroup(rows: SortedRows, outgroup: Collection[str], source: Source) -> SortedRows:

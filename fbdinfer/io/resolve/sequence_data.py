@@ -43,7 +43,7 @@ class SequenceData:
     with_data: frozenset[str]  # the rows that hold more than gaps and missing data
     _loci: tuple[Locus, ...]
 
-    def partitions(self, tree: Tree) -> tuple[Partition, ...]:
+    def partitions(self, tree: Tree, extinct: Collection[str] = ()) -> tuple[Partition, ...]:
         """Rows that are not tips are left out, and a tip that a locus lacks gets gaps there.
 
         Sequences that look wrong get their warnings.
@@ -62,7 +62,7 @@ class SequenceData:
         tip_numbers = {tip: number for number, tip in enumerate(tree.tips)}
         partitions = tuple(_partition(locus, tip_numbers) for locus in loci)
         if loci:
-            sequence_checks.check(loci, partitions, tree)
+            sequence_checks.check(loci, partitions, tree, extinct)
         return partitions
 
 
@@ -256,6 +256,7 @@ def tips_to_prune(
     source: Source,
     *,
     prune: bool,
+    kept_fossils: Collection[str] = (),
 ) -> frozenset[str]:
     """Refuse what does not match or, with `prune`, say what is dropped.
 
@@ -264,12 +265,14 @@ def tips_to_prune(
     tips = {tip.name: Location(source, tip.line) for tip in root.tips() if tip.name not in fossils}
     extra = [name for name in sequences.names if name not in tips and name not in fossils]
     tips = {name: where for name, where in tips.items() if name not in outgroup}
-    fossils_in_alignment = (name for name in sequences.names if name in fossils)
+    fossils_in_alignment = (
+        name for name in sequences.names if name in fossils and name not in kept_fossils
+    )
     if unused := [name for name in fossils_in_alignment if name in sequences.with_data]:
         where = sequences.names[unused[0]]
         where.source.note(
-            f"only living tips are dated by their sequences, so those of rows in the fossil table "
-            f"are not used: {listed(unused, 3)}.",
+            f"the sequences of rows in the fossil table are not used: {listed(unused, 3)}. To use "
+            "them, have the fossils as tips of the tree, and give --fossil-tips fixed.",
             where.line,
             code="sequences-of-fossils",
         )

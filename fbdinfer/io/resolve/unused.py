@@ -153,8 +153,8 @@ def warn_of_tips(living: Collection[str], dated: Collection[str], source: Source
     if old := [name for name in living if name in dated]:
         source.note(
             f"this tree gives ages above 0 to tips that are taken to be alive today: "
-            f"{listed(old)}. To use one as a fossil, without its sequence, give it a row in "
-            "--fossils with its age and no clade.",
+            f"{listed(old)}. To use one as a fossil, give it a row in --fossils with its age and "
+            "no clade. With --fossil-tips fixed it keeps its sequence.",
             code="dated-tips-taken-as-living",
             option="--fossils",
         )

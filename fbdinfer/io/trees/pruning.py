@@ -121,11 +121,14 @@ def _rerooted(root: Node, below: Node) -> Node:
     path = [below]
     while path[-1] is not root:
         path.append(parents[path[-1]])
-    for child, parent in pairwise(path):
+    lengths = [node.length for node in path]
+    for (child, parent), length in zip(pairwise(path), lengths, strict=False):
         parent.children.remove(child)
+        parent.length = length
         parent.name = parent.label = parent.comment = ""  # the new root breaks up their clade
         if child is not below:
             child.children.append(parent)
+    below.length = path[1].length = below.length and below.length / 2
     return Node(line=root.line, children=[below, path[1]])
 
 
@@ -251,6 +254,13 @@ class PrunedTree:
         while node in self._parents and self.living_count(node) == count:
             node = self._parents[node]
         return node if self.living_count(node) > count and node not in self.outside else None
+
+    def path_above(self, node: Node) -> list[Node]:
+        """The written branches that make up the remaining one above a node."""
+        path = [node]
+        while self._parents[path[-1]] not in self.numbers:
+            path.append(self._parents[path[-1]])
+        return path
 
     def describe(self, number: int) -> str:
         """A node of the dated tree, as a fossil's row could name it."""

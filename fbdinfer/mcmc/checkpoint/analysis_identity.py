@@ -66,6 +66,10 @@ def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
     if characters := dataset.characters:
         values = (np.asarray(getattr(characters, name)).tolist() for name in _CHARACTER_FIELDS)
         parts["the characters"] = _digest(*values)
+    if phylogram := dataset.phylogram:
+        parts["the branch lengths"] = _digest(phylogram.lengths.tolist(), phylogram.sites)
+    if dataset.shared_ages:
+        parts["the nodes that share an age (see --shared-ages)"] = _digest(dataset.shared_ages)
     return parts | _options(replace(settings, model=_models(dataset, settings)))
 
 

@@ -111,7 +111,7 @@ def shift_turnover_at_fixed_clade_size(
 
 
 def build_rates(parts: Parts, label: str) -> DiversifiedRates:
-    settings, common, tips = parts.settings, common_fields(parts), len(parts.dataset.tree.tips)
+    settings, common, tips = parts.settings, common_fields(parts), parts.dataset.living_tip_count
     return DiversifiedRates(
         rho=1.0,
         missing_species=round(tips / settings.rho) - tips,

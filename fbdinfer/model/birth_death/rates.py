@@ -36,6 +36,7 @@ _DIRECTIONS = np.array(
         [0.0, 1.0, 0.0],
     ]
 )
+_LEAST_SAMPLED = 1e-10  # below this, rounding would decide 1 − p0
 
 
 class Terms(NamedTuple):
@@ -83,6 +84,8 @@ class Rates(Component):
     samples_fossils: bool  # if not, ψ is 0
     recovery_in_tree: float = 1.0  # or 0, where the fossils are no part of the sampled tree
     rho: float
+    needs_living: bool = True  # whether the tree is conditioned on living species, or on any sample
+    directions: Floats  # of `shift_ratios`, three numbers for each
     sampling_kills: bool  # Eq. 3: a lineage ends when it is sampled
     diversification: State[float] = 1.0  # d = λ − μ
     turnover: State[float] = 0.5  # r = μ / λ
@@ -143,22 +146,31 @@ class Rates(Component):
         """The prior of the whole state."""
         return self.log_ratios_density()
 
+    def node_constant(self) -> float:
+        return 4.0 * self.rho
+
     def log_oldest_factor(self) -> float:
         """What precedes the products in Eq. 1, or in Eq. 2."""
         return self.log_first_branch_factor()
 
     def log_first_branch_factor(self) -> float:
-        """4λρ/q, over λ(1 − p̂0) for each of the lineages that must survive from the oldest age."""
+        """4λρ/q, over λ(1 − p̂0) for each of the lineages that must survive from the oldest age, or
+        over λ(1 − p0) if they need only leave a sample."""
         age, lineages = self.tree.ages[self.tree.oldest], 2.0 if self.tree.oldest == 0 else 1.0
         at = self.terms_at(age)
         log_speciation = math.log(at.speciation)
-        branch = math.log(4.0 * self.rho / at.denominator**2) + log_speciation - at.exponent
-        return branch - lineages * (log_speciation + self.log_survival(age))
+        branch = math.log(self.node_constant() / at.denominator**2) + log_speciation - at.exponent
+        if self.needs_living:
+            return branch - lineages * (log_speciation + self.log_survival(age))
+        sampled = 1.0 - at.numerator / at.denominator
+        if not sampled > _LEAST_SAMPLED:
+            return -math.inf
+        return branch - lineages * (log_speciation + math.log(sampled))
 
     def log_node_factors(self) -> float:
         """The product of 4λρ/q(x) over the internal nodes."""
         tree, nodes = self.tree, self.tree.internal_count
-        result = nodes * math.log(4.0 * self.rho)
+        result = nodes * math.log(self.node_constant())
         for start in range(0, nodes, WIDTH):
             is_node = positions(start) < nodes
             ages = where(is_node, load(tree.ages, start), 0.0)
@@ -284,7 +296,8 @@ class Rates(Component):
         def within(prior: Density, guess: float) -> float:
             return inside(guess, prior.low, prior.high, rng.uniform(0.1, 0.5))
 
-        growth = np.log(self.tree.internal_count + 1) / self.tree.ages[0] * rng.uniform(0.5, 1.0)
+        growth = np.log(self.tree.internal_count + 1) / self.tree.height(self.tree.ages[0])
+        growth *= rng.uniform(0.5, 1.0)
         self.diversification = within(self.diversification_prior, growth)
         self.turnover = within(self.turnover_prior, rng.uniform(0.2, 0.8))
         self.sampling = within(self.sampling_prior, rng.uniform(0.2, 0.8))
@@ -298,16 +311,20 @@ class Rates(Component):
     def rate_proposals(self) -> Iterator[Proposal]:
         priors = self.diversification_prior, self.turnover_prior, self.sampling_prior
         fixed = np.array([prior.is_fixed for prior in priors])
-        usable = np.flatnonzero(~_DIRECTIONS[:, fixed].any(axis=1))
+        usable = np.flatnonzero(~self.directions.reshape(-1, 3)[:, fixed].any(axis=1))
         for direction in usable[: np.sum(~fixed) + 1].tolist():
             yield Proposal(shift_ratios, direction)
 
     def columns(self) -> dict[str, Floats]:
         return {name: view(self, name) for name in ("diversification", "turnover", "sampling")}
 
+    @in_python
+    def youngest_parameters(self, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+        d, r = draws["diversification"][..., 0], draws["turnover"][..., 0]
+        return {"d": d, "r": r, "lambda": d / (1 - r), "mu": r * (d / (1 - r))}
+
     def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
-        d, r, s = (draws[name][..., 0] for name in ("diversification", "turnover", "sampling"))
-        result = {"d": d, "r": r, "lambda": d / (1 - r), "mu": r * (d / (1 - r))}
+        result, s = self.youngest_parameters(draws), draws["sampling"][..., 0]
         if self.samples_fossils:
             result |= {"s": s, "psi": result["mu"] * s / (1 - s)}
         return result
@@ -323,6 +340,7 @@ def common_fields(parts: Parts) -> dict[str, Any]:
     return {
         "tree": parts["tree"],
         "random": parts.random,
+        "directions": _DIRECTIONS,
         "samples_fossils": prior.samples_fossils,
         "sampling_kills": prior.sampling_kills,
         "diversification_prior": diversification_prior,
@@ -344,11 +362,12 @@ def shift_logit(value: float, shift: float) -> tuple[float, float]:
 
 @move(Effect.KEEPS_LIKELIHOOD)
 def shift_ratios(rates: Rates, direction: int, step: float) -> bool:
-    """Step along one of `_DIRECTIONS`. Hastings ratio: the change in d·r(1 − r)·s(1 − s)."""
+    """Step along one of the `directions`. Hastings ratio: the change in d·r(1 − r)·s(1 − s)."""
     rates.begin_move()
     shift = rates.random.guided_step(step)
-    factor = math.exp(shift * _DIRECTIONS[direction, 0])
+    directions, at = rates.directions, 3 * direction
+    factor = math.exp(shift * directions[at])
     rates.diversification *= factor
-    rates.turnover, of_turnover = shift_logit(rates.turnover, shift * _DIRECTIONS[direction, 1])
-    rates.sampling, of_sampling = shift_logit(rates.sampling, shift * _DIRECTIONS[direction, 2])
+    rates.turnover, of_turnover = shift_logit(rates.turnover, shift * directions[at + 1])
+    rates.sampling, of_sampling = shift_logit(rates.sampling, shift * directions[at + 2])
     return rates.decide(factor * of_turnover * of_sampling)

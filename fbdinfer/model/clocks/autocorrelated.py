@@ -29,7 +29,7 @@ class AutocorrelatedClock(LognormalClock):
     def log_branch_density(self, branch: int) -> float:
         ages, parent = self.tree.ages, self.tree.parents[branch]
         start = parent if parent == 0 else self.tree.parents[parent]
-        time = 0.5 * (ages[start] - ages[branch]) / ages[0]
+        time = 0.5 * (ages[start] - ages[branch]) / self.tree.height(ages[0])
         variance = self.spread * self.spread * time
         change = self.log_multipliers[branch] - self.log_multipliers[parent]
         return -0.5 * ((change + 0.5 * variance) ** 2 / variance + math.log(time))

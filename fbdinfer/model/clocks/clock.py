@@ -54,7 +54,7 @@ class Clock(Component):
     @virtual
     def log_rate_density(self, root_age: float) -> float:
         """The part of the prior that holds the clock rate."""
-        return log_height_density(self.rate * root_age)
+        return log_height_density(self.rate * self.tree.height(root_age))
 
     def branch_length(self, branch: int) -> float:
         return self.rate * self.multipliers[branch] * self.tree.duration(branch)
@@ -96,7 +96,7 @@ class Clock(Component):
         return 0.0
 
     def choose_start(self, rng: np.random.Generator) -> None:
-        self.rate = self.rough_height / self.tree.ages[0]
+        self.rate = self.rough_height / self.tree.height(self.tree.ages[0])
 
     def proposals(self) -> Iterator[Proposal]:
         yield Proposal(scale_clock_rate, node=ONCE_PER_SWEEP)
@@ -106,7 +106,7 @@ class Clock(Component):
 
     def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
         rate = draws["rate"][..., 0]
-        return {"clock_rate": rate, "root_height": rate * ages[..., 0]}
+        return {"clock_rate": rate, "root_height": rate * (ages[..., 0] - self.tree.youngest)}
 
     @in_python
     def branch_rates(self, draws: Mapping[str, Floats]) -> Floats:
@@ -119,9 +119,11 @@ def clock_class(name: str) -> type[Clock]:
     return found
 
 
-def build_clock(parts: Parts, label: str) -> Clock:
-    kind, tree, data = clock_class(parts.settings.clock), parts["tree"], parts.clock_data[label]
+def build_clock(parts: Parts, label: str, kind: type[Clock] | None = None, **own: Any) -> Clock:
+    kind = kind or clock_class(parts.settings.clock)
+    tree, data = parts["tree"], parts.clock_data[label]
     return kind(
+        **own,
         tree=tree,
         random=parts.random,
         decide=parts.decide,

@@ -28,7 +28,7 @@ class DirichletProcessClock(Clock):
         result = 0.0
         for category in range(self.categories.count):
             multiplier = math.exp(self.category_log_multipliers[category])
-            result += log_height_density(self.rate * root_age * multiplier)
+            result += log_height_density(self.rate * self.tree.height(root_age) * multiplier)
         return result
 
     def log_density(self) -> float:
@@ -85,7 +85,7 @@ def reassign_branch(clock: DirichletProcessClock, branch: int, step: float) -> b
         return True
     if category == categories.count:
         height = -math.log((1.0 - random.uniform()) * (1.0 - random.uniform())) / HEIGHT_RATE
-        values[category] = math.log(height / (clock.rate * clock.tree.ages[0]))
+        values[category] = math.log(height / (clock.rate * clock.tree.height(clock.tree.ages[0])))
     clock.multipliers[branch] = math.exp(values[category])
     clock.propose_length(branch)
     if not clock.decide(0.0, 1.0):

@@ -91,9 +91,10 @@ class RelaxedClock(Clock):
             branch = branches.items[index]
             self.old_multipliers[branch] = self.multipliers[branch]
             self.old_log_multipliers[branch] = self.log_multipliers[branch]
-            multiplier = self.lengths.values[branch] / (self.rate * self.tree.duration(branch))
-            self.multipliers[branch] = multiplier
-            self.log_multipliers[branch] = math.log(multiplier)
+            length, duration = self.lengths.values[branch], self.tree.duration(branch)
+            if duration > 0.0 or length > 0.0:  # a sampled ancestor's branch has neither
+                self.multipliers[branch] = length / (self.rate * duration)
+                self.log_multipliers[branch] = math.log(self.multipliers[branch])
         return self.log_density_near_group(group) - before + self.log_root_age_ratio(group)
 
     def release_lengths(self, group: int) -> None:

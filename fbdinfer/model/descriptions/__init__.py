@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 Builder = str | Callable[[Any, str], Any]
 Given = SimpleNamespace  # every input and option as the user gave it, by its keyword
 _FIRST_IN_TEXT = (
-    *("fossils", "fossil_listing", "calibrations", "clocks"),
-    *("sequences", "characters", "birth_death"),
+    *("fossils", "fossil_tips", "same_age", "fossil_listing", "calibrations", "shared_ages"),
+    *("clocks", "sequences", "branch_lengths", "characters", "birth_death"),
 )
 
 
@@ -95,6 +95,10 @@ class Description:
 
 def joined(items: Sequence[str], conjunction: str) -> str:
     return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def flags_given(given: Given, *names: str) -> list[str]:
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(given, name)]
 
 
 def unit_sentence(settings: Settings) -> str:

@@ -13,6 +13,7 @@ from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.core.units import PERIODS, PROTEROZOIC
 from fbdinfer.model.descriptions import Builder, Description, Given, Run, joined
 from fbdinfer.model.descriptions import options as checks
+from fbdinfer.model.descriptions.extinct_clade import priors_of_extinct_clade
 from fbdinfer.model.descriptions.options import Option, refusals
 from fbdinfer.model.registry import (
     MEAN_CHANGES,
@@ -114,26 +115,30 @@ class BirthDeath(Description):
         return _settle_shifts(given, dataset, settings, findings)
 
     def priors(self, dataset: Dataset, settings: Settings) -> Iterator[StatedPrior]:
-        yield from _priors_on_rates(settings)
-        yield StatedPrior("the fraction of species sampled", Distribution("fixed", (settings.rho,)))
+        if TREE_PRIORS[settings.prior].estimates_rates:
+            yield from _priors_on_rates(dataset, settings)
+            rho = Distribution("fixed", (settings.rho,))
+            yield StatedPrior("the fraction of species sampled", rho)
 
     def summary(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
         if settings.taxon_sampling == "diversified":
-            species = round(len(dataset.tree.tips) / settings.rho)
+            species = round(dataset.living_tip_count / settings.rho)
             yield f"Species: one from each of the oldest lineages of a clade of {species:,}"
         if settings.shifts:
             which = "all rates" if settings.vary == "all" else "the rate of fossil sampling"
             yield f"Shifts in {which}: {', '.join(f'{age:g}' for age in settings.shifts)}"
 
     def methods(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
-        priors = *_priors_on_rates(settings), age_prior(dataset, settings)
+        if not TREE_PRIORS[settings.prior].estimates_rates:
+            return
+        priors = *_priors_on_rates(dataset, settings), age_prior(dataset, settings)
         stated = joined([f"{prior} on {prior.subject}" for prior in priors], "and")
         yield (
             f"The priors were {stated}; the fraction of living species sampled was fixed at "
             f"{settings.rho:g}."
         )
         if settings.taxon_sampling == "diversified":
-            tips = len(dataset.tree.tips)
+            tips = dataset.living_tip_count
             yield (
                 f"The tips were taken to be one species from each of the {tips:,} oldest lineages "
                 f"of a clade of {round(tips / settings.rho):,} (diversified sampling), and the age "
@@ -150,7 +155,11 @@ class BirthDeath(Description):
         return super().meaning(column)
 
     def warnings_before(self, dataset: Dataset, settings: Settings) -> Iterator[Caution]:
-        if settings.taxon_sampling == "random" and settings.rho < SMALL_RHO:
+        if (
+            settings.taxon_sampling == "random"
+            and settings.rho < SMALL_RHO
+            and not dataset.is_extinct
+        ):
             text = (
                 f"The tips are taken for a random {100 * settings.rho:.3g}% of the living species. "
                 "If they were chosen to span the group, such as one for each family or genus, the "
@@ -197,11 +206,11 @@ def _settle_species(
             "of its living species, or --rho, the fraction of them that is in the tree."
         )
         return settings
-    if dataset is None:
+    if dataset is None or dataset.is_extinct:
         return settings
 
     unsequenced = [quoted(fossil.name) for fossil in dataset.fossils if fossil.max_age == 0]
-    sampled = len(dataset.tree.tips) + len(unsequenced)
+    sampled = dataset.living_tip_count + len(unsequenced)
     problems = []
     if isinstance(species, int):
         if species < sampled:
@@ -233,9 +242,12 @@ def _settle_species(
     return settings
 
 
-def _priors_on_rates(settings: Settings) -> Iterator[StatedPrior]:
-    yield StatedPrior("the diversification rate", settings.diversification_prior)
-    yield StatedPrior("turnover", settings.turnover_prior)
+def _priors_on_rates(dataset: Dataset, settings: Settings) -> Iterator[StatedPrior]:
+    if dataset.is_extinct:
+        yield from priors_of_extinct_clade(settings)
+    else:
+        yield StatedPrior("the diversification rate", settings.diversification_prior)
+        yield StatedPrior("turnover", settings.turnover_prior)
     if TREE_PRIORS[settings.prior].samples_fossils:
         yield StatedPrior("the fossil sampling proportion", settings.sampling_prior)
 
@@ -321,7 +333,7 @@ def _choose_shifts(
     least_ages = sorted((fossil.min_age for fossil in fossils), reverse=True)
     if not isinstance(asked, str):
         below = [age for age in asked if least_ages and age <= least_ages[0]]
-        if below and _pulls_root_down(below[-1], fossils):
+        if below and _pulls_root_down(below[-1], fossils, dataset.youngest_age):
             findings.note(
                 f"--shifts: the oldest fossils are crowded on or just above the shift at "
                 f"{below[-1]:g}. The rate of fossil sampling can then grow without limit there, "
@@ -344,6 +356,7 @@ def _choose_shifts(
     # Below the cut ψ is 0, so a shift in it would only set the walk off from an arbitrary value.
     has_gap = settings.taxon_sampling == "diversified" and settings.vary == "sampling"
     youngest = min((f.max_age for f in dataset.fossils), default=0.0) if has_gap else 0.0
+    youngest = max(youngest, dataset.youngest_age)
     if asked == "auto":
         ages = _automatic_shifts(least_ages, youngest, oldest)
     else:
@@ -357,7 +370,7 @@ def _choose_shifts(
                 code="shifts-assume-ma",
                 option="--time-unit",
             )
-    while ages and _pulls_root_down(ages[-1], fossils):
+    while ages and _pulls_root_down(ages[-1], fossils, dataset.youngest_age):
         ages = ages[:-1]
     if not ages:
         findings.note(
@@ -370,7 +383,7 @@ def _choose_shifts(
     return ages
 
 
-def _pulls_root_down(shift: float, fossils: list[Fossil]) -> bool:
+def _pulls_root_down(shift: float, fossils: list[Fossil], youngest: float) -> bool:
     """With its own ψ, the oldest interval's k fossils favour a root at a height h above the shift
     as h^-k, and the walk's prior on log ψ falls more slowly than any power. Only the fossils
     keep h from 0, so fossils of one age on the shift make the posterior improper."""
@@ -379,7 +392,7 @@ def _pulls_root_down(shift: float, fossils: list[Fossil]) -> bool:
         return False
     top = max(greatest_ages[1], *(fossil.min_age for fossil in above))
     crowd = sum(age <= top for age in greatest_ages)
-    return crowd * top > _CROWDED * len(fossils) * (top - shift)
+    return crowd * (top - youngest) > _CROWDED * len(fossils) * (top - shift)
 
 
 def _automatic_shifts(least_ages: list[float], youngest: float, oldest: float) -> tuple[float, ...]:

@@ -48,7 +48,7 @@ class Calibrations(Description):
             yield from by_age(header, rows, dataset.tree)
 
     def methods(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
-        number = counted(len(dataset.calibrations), "calibration")
+        number = counted(len(dataset.counted_calibrations), "calibration")
         if dataset.calibrations and dataset.fossils:
             yield f"The prior was multiplied by the densities of {number} on node ages."
         elif dataset.calibrations:
@@ -145,7 +145,7 @@ def calibrated_nodes(run: Run) -> list[CalibratedNode]:
             None if prior is None else prior.ages[..., each.node],
             None if posterior is None else posterior.ages[..., each.node],
         )
-        for each in run.dataset.calibrations
+        for each in run.dataset.counted_calibrations
     ]
 
 

@@ -53,16 +53,9 @@ class Characters(Description):
                 f"--morphology cannot be used with --prior {settings.prior}, under which fossils "
                 "have no branches of their own. Give a table of fossils, and use --prior fbd."
             )
-        elif given.prior_only:
-            if given.morphology_clock:
-                text = "--morphology-clock has no effect with --prior-only."
-                findings.note(text, code="morphology-clock-unused", option="--prior-only")
-        elif not given.alignment:
-            findings.problems += [
-                f"--{name.replace('_', '-')} needs --alignment. Give that too, or leave it out."
-                for name in ("partitions", "clock", "model", "clock_per_partition")
-                if getattr(given, name)
-            ]
+        elif given.prior_only and given.morphology_clock:
+            text = "--morphology-clock has no effect with --prior-only."
+            findings.note(text, code="morphology-clock-unused", option="--prior-only")
         return settings
 
     def priors(self, dataset: Dataset, settings: Settings) -> Iterator[StatedPrior]:
@@ -77,21 +70,23 @@ class Characters(Description):
             return []
         scored, tips = characters.states > 0, len(dataset.tree.tips)
         filled = scored[tips:].sum() / max(scored[tips:].size, 1)
+        fossils = f", and {len(characters.fossils)} fossils with {filled:.0%} of their cells filled"
         return [
             f"Morphology: {scored.shape[1]} characters, {characters.ordered.sum()} of them "
             f"ordered; {'' if characters.variable_only else 'not '}conditioned on varying; "
             f"{settings.morphology_clock} clock",
-            f"  Scored: {scored[:tips].any(axis=1).sum()} tips, and {len(characters.fossils)} "
-            f"fossils with {filled:.0%} of their cells filled",
+            f"  Scored: {scored[:tips].any(axis=1).sum()} tips{fossils * bool(characters.fossils)}",
         ]
 
     def methods(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
         if characters := dataset.characters:
             ordered = int(characters.ordered.sum())
             varying = ", conditioned on varying among the taxa scored" * characters.variable_only
+            placed = counted(len(characters.fossils), "fossil")
+            opening = f"We sampled the places of {placed} in the tree, using"
             yield (
-                f"We sampled the places of {counted(len(characters.fossils), 'fossil')} in the "
-                f"tree, using {counted(len(characters.ordered), 'discrete character')}"
+                f"{opening if characters.fossils else 'We analysed'} "
+                f"{counted(len(characters.ordered), 'discrete character')}"
                 f"{f' ({ordered:,} ordered)' if ordered else ''} under the Mk model (Lewis 2001) "
                 f"with four gamma rate categories and a {settings.morphology_clock} clock of their "
                 f"own{varying}."

@@ -92,6 +92,9 @@ class FossilListing(Description):
         if _is_oldest(settings):
             yield f"Each fossil is taken for the oldest known of its clade ({_OLDEST})."
             return
+        if len(dataset.tip_rows) == len(dataset.fossils):
+            yield "The fossils are taken for all that are known, or for a random sample of those."
+            return
         clade = "its narrowest clade" if _is_narrowest(settings) else "any clade that holds it"
         yield (
             f"The table is taken to hold all known fossils or a random sample, each under {clade} "
@@ -111,7 +114,11 @@ class FossilListing(Description):
             )
 
     def warnings_before(self, dataset: Dataset, settings: Settings) -> Iterator[Caution]:
-        if _is_oldest(settings) or not TREE_PRIORS[settings.prior].samples_fossils:
+        if (
+            _is_oldest(settings)
+            or dataset.tip_rows
+            or not TREE_PRIORS[settings.prior].samples_fossils
+        ):
             return
         extinct = [fossil for fossil in dataset.fossils if fossil.max_age > 0]
         places = {(fossil.node, fossil.may_lie_on_stem) for fossil in extinct}
@@ -133,6 +140,7 @@ def _obstacles_to_oldest(dataset: Dataset, settings: Settings) -> str:
         f"--prior {settings.prior}": settings.prior != "fbd",
         _NARROWEST: _is_narrowest(settings),
         "--morphology": dataset.characters is not None,
+        "--same-age": bool(dataset.beds),
         "the rows of age 0": any(fossil.max_age == 0 for fossil in dataset.fossils),
     }
     found = [name for name, applies in obstacles.items() if applies]

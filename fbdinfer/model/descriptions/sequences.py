@@ -8,7 +8,7 @@ from typing import ClassVar
 from fbdinfer.core.dataset import Dataset
 from fbdinfer.core.findings import Findings, listed
 from fbdinfer.core.settings import Settings
-from fbdinfer.model.descriptions import Builder, Description, Given, aligned, joined
+from fbdinfer.model.descriptions import Builder, Description, Given, aligned, flags_given, joined
 from fbdinfer.model.descriptions.options import Option
 from fbdinfer.model.registry import CLOCKS
 from fbdinfer.model.sequences.matrices import (
@@ -123,6 +123,13 @@ class Sequences(Description):
         if given.prior_only and (given.model or given.clock_per_partition):
             text = "--model and --clock-per-partition have no effect with --prior-only."
             findings.note(text, code="model-unused", option="--prior-only")
+        if not (given.alignment or given.prior_only) and (dataset or given.morphology is not None):
+            flags = flags_given(given, "partitions", "model", "clock_per_partition")
+            flags += flags_given(given, "clock") if dataset and not dataset.phylogram else []
+            flags += flags_given(given, "prune") if given.morphology is None else []
+            findings.problems += [
+                f"{flag} needs --alignment. Give that too, or leave it out." for flag in flags
+            ]
         if dataset:
             with findings.gathering():
                 _note_changed_models(dataset, settings, findings)
@@ -135,7 +142,9 @@ class Sequences(Description):
             sites, patterns = map(sum, zip(*sizes, strict=True))
             yield f"Alignment: {sites} sites, {patterns} patterns"
         else:
-            yield "Alignment: none" + ("" if dataset.has_data else " (prior only)")
+            yield "Alignment: none" + (
+                "" if dataset.has_data or dataset.tip_rows else " (prior only)"
+            )
         models = list(map(str, choose_models(partitions, settings.model)))
         if len(partitions) > 1:
             cells = zip(partitions, sizes, models, strict=True)
@@ -149,7 +158,7 @@ class Sequences(Description):
     def methods(self, dataset: Dataset, settings: Settings) -> list[str]:
         if not dataset.partitions:
             left_out = "The sequences were left out, so the samples come from the prior."
-            return ["No sequences were used." if dataset.has_data else left_out]
+            return ["No sequences were used." if dataset.has_data or dataset.tip_rows else left_out]
         counts = Counter(choose_models(dataset.partitions, settings.model))
         phrases = [
             _model_phrase(model) + (f" ({count} of the partitions)" if len(counts) > 1 else "")

@@ -7,6 +7,7 @@ from fbdinfer.core.dataset import Calibration, Dataset, Fossil
 from fbdinfer.core.findings import Caution, Findings, quoted
 from fbdinfer.core.settings import FEW_FOSSILS, Settings
 from fbdinfer.model.descriptions import Builder, Description, Given, Run
+from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.descriptions.options import Option, positive_number, prior_on_positive_number
 from fbdinfer.model.families import member
 from fbdinfer.model.families.parsing import doubts_about_age_prior
@@ -79,14 +80,17 @@ class Tree(Description):
         extinct = (fossil for fossil in run.dataset.fossils if fossil.max_age > 0)
         rows: Rows = [*extinct, *run.dataset.calibrations]
         prior = age_prior(run.dataset, run.settings)
-        if len(rows) < FEW_FOSSILS:
+        has_rate = clock_rate_prior(run.settings) is not None
+        if len(rows) < FEW_FOSSILS and not has_rate:
             yield Caution("few-fossils", _few_fossils(run, len(rows), prior), option="--fossils")
-        yield from _lone_fossil(run, rows)
+        # Tips of different ages tell the rate of their clock.
+        rests_on_clock = has_rate or bool(run.dataset.tip_rows and run.dataset.has_data)
+        yield from () if rests_on_clock else _lone_fossil(run, rows)
         yield from _pressing(run, prior, "upper", prior.bounds[1])
         if prior.bounds[0] > max((row.min_age for row in rows), default=0.0):
             yield from _pressing(run, prior, "lower", prior.bounds[0])
         yield from _in_the_priors_tail(run, prior)
-        yield from _root_far_beyond_the_fossils(run, rows, prior)
+        yield from () if rests_on_clock else _root_far_beyond_the_fossils(run, rows, prior)
 
 
 def _prior_below_the_fossils(dataset: Dataset, settings: Settings) -> Iterator[Caution]:

@@ -10,6 +10,7 @@ The longest loops choose with `where` instead of joining two masks, which is slo
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -101,8 +102,12 @@ class Fossils(Component):
         """Whether it can be the heir of a fossil from `seen_start` to `predecessor_stop`."""
         return True
 
+    def region_holds(self, fossil: int, later: int) -> bool:
+        """Whether a fossil that is not summed has its place in this one's region."""
+        return False
+
     def other_lineages(self, fossil: int, age: float) -> int:
-        """The part of its γ that is made by the ghosts of fossils that are not summed."""
+        """The part of its γ that is made or unmade by the fossils that are not summed."""
         return 0
 
     def log_factor(self, fossil: int) -> float:
@@ -283,6 +288,26 @@ def fossil_fields(parts: Parts, table: tuple[Fossil, ...]) -> dict[str, Any]:
         lineages=padded(np.ones(count), 1.0),
         new_lineages=padded(np.ones(count), 1.0),
     )
+
+
+def fields_with_later_rows(parts: Parts, later_rows: Sequence[int]) -> dict[str, Any]:
+    """These rows of the table are not summed over lineages, and follow those that are."""
+    table = parts.dataset.fossils
+    summed_rows = np.setdiff1d(np.arange(len(table)), later_rows)
+    fields = fossil_fields(parts, tuple(table[row] for row in summed_rows))
+    summed, later = len(summed_rows), len(later_rows)
+    fillers = {"top_node": NOBODY, "predecessor": NOBODY, "heir": NOBODY, "counted_at": UNCOUNTED}
+    fillers |= {"lineages": 1, "new_lineages": 1}
+    for name, values in fields.items():
+        if isinstance(values, np.ndarray):
+            longer = padded(
+                values[:summed].tolist() + [fillers.get(name, 0)] * later, fillers.get(name, 0)
+            )
+            fields[name] = longer[: len(values) + later].astype(values.dtype, copy=False)
+    fields["rows"] = np.array([*summed_rows[fields["rows"][:summed]], *later_rows], np.int32)
+    fields["min_ages"][summed:] = [table[row].min_age for row in later_rows]
+    fields["max_ages"][summed:] = [table[row].max_age for row in later_rows]
+    return fields | {"count": len(table)}
 
 
 def _vectors_near_groups(regions: Ints, node_count: int, groups: Lists) -> Lists:

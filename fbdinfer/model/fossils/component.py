@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from fbdinfer._jit import in_python
-from fbdinfer._jit.struct import Floats, blank, narrowed
+from fbdinfer._jit.struct import Floats, Struct, blank, narrowed
 from fbdinfer.model.component import Component, Parts, Proposal, defining
-from fbdinfer.model.fossils.attachments import ANCESTOR, NOBODY, TIP, Fossils, fossil_fields
+from fbdinfer.model.fossils.attachments import ANCESTOR, HEIR, NOBODY, TIP, Fossils, fossil_fields
 from fbdinfer.model.fossils.moves import (
     add_or_delete_branch,
+    inherit_from_later_tip,
     redraw_fossil,
     shift_fossil_age,
     slide_attachment,
 )
+from fbdinfer.model.tree.node_groups import Lists
 
 _FOSSILS_PER_JUMP = 8
 _COLUMNS = "fossil_ages", "attachment_ages", "sampled_ancestor"
@@ -64,6 +66,36 @@ class SummedFossils(Fossils):
             self.recount_lineages()
         return log_jacobian
 
+    def put_at(self, fossil: int, age: float) -> float:
+        """Move a fossil with its side branch, and leave γ to be counted again. Returns the other
+        components' log ratio."""
+        result, ghost = (
+            self.ask_about_age(fossil, age),
+            self.attachment_ages[fossil] - self.ages[fossil],
+        )
+        self.ages[fossil] = age
+        if self.kinds[fossil] != HEIR:
+            self.attachment_ages[fossil] = age + ghost
+        if self.heir[fossil] != NOBODY:
+            self.attachment_ages[self.heir[fossil]] = age
+        return result
+
+    def heirs_are_younger(self) -> bool:
+        for fossil in range(self.summed_count):
+            if self.kinds[fossil] == HEIR and self.ages[fossil] >= self.attachment_ages[fossil]:
+                return False
+        return True
+
+    def follow_bed(self, members: Lists, bed: int) -> float:
+        """After `put_at` for each fossil of a bed. Returns the log ratio of whatever else moves."""
+        self.recount_lineages()
+        return 0.0
+
+    @in_python
+    def records_of_fossils(self) -> tuple[Struct, ...]:
+        """All that `follow_bed` may change."""
+        return (self,)
+
     def finish_iteration(self) -> None:
         self.fill_rows()
 
@@ -102,6 +134,8 @@ class SummedFossils(Fossils):
     @in_python
     def proposals_for(self, fossil: int, node: int) -> Iterator[Proposal]:
         yield Proposal(redraw_fossil, fossil, node)
+        if self.has_heirs and self.summed_count < self.count:
+            yield Proposal(inherit_from_later_tip, fossil, node)
         yield Proposal(slide_attachment, fossil, node)
         if self.min_ages[fossil] < self.max_ages[fossil]:
             yield Proposal(shift_fossil_age, fossil, node)

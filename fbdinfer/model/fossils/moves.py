@@ -127,6 +127,39 @@ def slide_attachment(fossils: Fossils, fossil: int, step: float) -> bool:
     return try_attachment(fossils, fossil, TIP, new, lineages, ratio)
 
 
+@move(Effect.KEEPS_LIKELIHOOD, first_step=0.0)
+def inherit_from_later_tip(fossils: Fossils, fossil: int, step: float) -> bool:
+    """Turn a tip into the heir of one of the S fossils that are not summed, or back.
+
+    The ratio toward the heir is S × its factor, over γ × the tip's factor integrated over its
+    attachment age, times the change in the other fossils' γ.
+    """
+    rates, random = fossils.rates, fossils.random
+    choices, age = fossils.count - fossils.summed_count, fossils.ages[fossil]
+    top, older = fossils.oldest_attachment(fossil), int(fossils.predecessor[fossil])
+    if older >= fossils.summed_count:
+        branch = rates.side_branch(age, top)
+        attachment_age = rates.draw_attachment_age(age, branch, random.uniform())
+        if not age < attachment_age < top:
+            return False
+        lineages = fossils.count_lineages(fossil, attachment_age)
+        ratio = lineages * branch.mass / (choices * rates.heir_factor(age, fossils.ages[older]))
+        return try_attachment(fossils, fossil, TIP, attachment_age, lineages, ratio)
+
+    older = fossils.summed_count + random.index_below(choices)
+    older_age = fossils.ages[older]
+    if not (fossils.kinds[fossil] == fossils.kinds[older] == TIP and older_age > age):
+        return False
+    if fossils.heir[older] != NOBODY or not fossils.region_holds(fossil, older):
+        return False
+    as_tip = fossils.lineages[fossil] * rates.side_branch(age, top).mass
+    ratio = choices * rates.heir_factor(age, older_age) / as_tip
+    if not try_attachment(fossils, fossil, HEIR, older_age, 1.0, ratio):
+        return False
+    fossils.predecessor[fossil], fossils.heir[older] = older, fossil
+    return True
+
+
 @jit
 def _set_age(fossils: Fossils, fossil: int, age: float) -> float:
     """Move a fossil that has a ghost, and return the factor by which the product of γ changed."""

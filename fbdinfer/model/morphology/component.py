@@ -86,7 +86,7 @@ class CharacterClock(Struct):
             self.set_branch(node, self.log_gammas[node])
 
     def log_parameter_density(self, root_age: float) -> float:
-        height = self.rate * root_age
+        height = self.rate * self.sampled.tree.height(root_age)
         if self.is_strict:
             return math.log(height) - height
         spread = math.sqrt(self.scale / height)
@@ -140,7 +140,7 @@ class CharacterClock(Struct):
     @in_python
     def choose_start(self, rng: np.random.Generator) -> None:
         height = rng.uniform(0.2, 1.0)
-        self.rate = height / self.sampled.ages[0]
+        self.rate = height / self.sampled.tree.height(self.sampled.ages[0])
         self.scale = 1.0 if self.is_strict else height * rng.uniform(0.2, 0.5) ** 2
         self.log_gammas[:] = -math.inf
         for node in self.sampled.preorder[1 : self.sampled.preorder_size]:
@@ -177,18 +177,21 @@ class Morphology(Component):
         return self.known_log_likelihood - before
 
     def follow_time_scale(self, factor: float) -> float:
-        """The log ratio, now that the sampled tree's ages have moved from its `old_ages`. The rate
-        is divided by `factor`, which is 1 unless all time was rescaled.
+        return self.follow_durations(factor, self.clock.sampled.old_ages[0], True)
+
+    def follow_durations(self, factor: float, old_root_age: float, may_hold: bool) -> float:
+        """The log ratio, now that the sampled tree's ages have moved. The rate is divided by
+        `factor`, which is 1 unless all time was rescaled.
 
         Holding the lengths needs no likelihood, but it pins the ages where white noise is slight
         beside the characters' own. The choice depends on θ alone, which stays.
         """
         clock = self.clock
-        result = -clock.log_parameter_density(clock.sampled.old_ages[0])
+        result = -clock.log_parameter_density(old_root_age)
         clock.rate /= factor
         result += clock.log_parameter_density(clock.sampled.ages[0])
         noise = clock.scale * self.likelihood.pruning.layout.characters
-        if not clock.is_strict and self.random.uniform() > 0.9 / (1.0 + 10.0 * noise):
+        if may_hold and not clock.is_strict and self.random.uniform() > 0.9 / (1.0 + 10.0 * noise):
             return result + clock.hold_lengths()
         changed = clock.let_lengths_follow()
         return result if changed == NOBODY else result + self.update_likelihood(changed)
@@ -213,20 +216,20 @@ class Morphology(Component):
 
     def parameters(self, draws: Mapping[str, Floats], ages: Floats) -> dict[str, Floats]:
         rate, scale, alpha = (draws[name][..., 0] for name in ("rate", "scale", "alpha"))
-        result = {"rate": rate, "height": rate * ages[..., 0]}
+        result = {"rate": rate, "height": rate * (ages[..., 0] - self.clock.sampled.tree.youngest)}
         if not self.clock.is_strict:
             result["spread"] = np.sqrt(scale / result["height"])
         return {f"morphology_{name}": each for name, each in (result | {"alpha": alpha}).items()}
 
 
-def build_morphology(parts: Parts, label: str) -> Morphology:
+def build_morphology(parts: Parts, label: str, kind: type[Morphology] = Morphology) -> Morphology:
     characters, random = parts.dataset.characters, parts.random
     assert characters is not None
     sampled = blank_topology(parts["tree"], len(characters.fossils))
     is_strict = parts.settings.morphology_clock == "strict"
     clock = CharacterClock(sampled=sampled, random=random, is_strict=is_strict)
     likelihood = build_likelihood(characters, sampled, clock.lengths)
-    return Morphology(random=random, clock=clock, likelihood=likelihood)
+    return kind(random=random, clock=clock, likelihood=likelihood)
 
 
 @jit

@@ -12,15 +12,16 @@ import numpy as np
 from fbdinfer._jit import in_python
 from fbdinfer._jit.lanes import WIDTH, count, load, padded, store, where
 from fbdinfer._jit.snapshot import NOTHING, Snapshot
-from fbdinfer._jit.struct import Derived, Floats, State, blank
+from fbdinfer._jit.struct import Derived, Floats, State, Struct, blank
 from fbdinfer.core.dataset import Fossil, Tree
 from fbdinfer.core.regions import region_of
 from fbdinfer.model.component import Parts
-from fbdinfer.model.fossils.attachments import ANCESTOR, NOBODY, TIP, UNCOUNTED, fossil_fields
+from fbdinfer.model.fossils.attachments import ANCESTOR, NOBODY, TIP, fields_with_later_rows
 from fbdinfer.model.fossils.component import SummedFossils
 from fbdinfer.model.morphology.component import Morphology
 from fbdinfer.model.morphology.places import Places
 from fbdinfer.model.morphology.topology import SampledTopology
+from fbdinfer.model.tree.node_groups import Lists
 
 _TIE_BREAK = 1e-10
 
@@ -145,6 +146,23 @@ class ScoredGhosts(SummedFossils):
             return result + self.morphology.follow_time_scale(1.0)
         return -math.inf
 
+    def follow_bed(self, members: Lists, bed: int) -> float:
+        sampled = self.sampled
+        sampled.remember_ages()
+        for index in range(members.starts[bed], members.starts[bed + 1]):
+            if (fossil := members.items[index]) >= self.summed_count:
+                sampled.move_leaf(
+                    sampled.first_fossil + fossil - self.summed_count, self.ages[fossil]
+                )
+        log_jacobian = sampled.stretch_joints()
+        if log_jacobian == -math.inf:
+            return log_jacobian
+        self.derive()
+        return log_jacobian + self.morphology.follow_time_scale(1.0)
+
+    def records_of_fossils(self) -> tuple[Struct, ...]:
+        return self, self.tree, self.morphology
+
     @in_python
     def region(self, fossil: int) -> list[int]:
         places = self.branch_places
@@ -155,20 +173,8 @@ class ScoredGhosts(SummedFossils):
 def ghost_fields(parts: Parts, scored_rows: tuple[int, ...]) -> dict[str, Any]:
     """Those of `Fossils`, with the scored ones after the summed ones, and those of their ghosts."""
     topology, table = parts.dataset.tree, parts.dataset.fossils
-    summed_rows = np.setdiff1d(np.arange(len(table)), scored_rows)
-    fields = fossil_fields(parts, tuple(table[row] for row in summed_rows))
-    summed, scored = len(summed_rows), len(scored_rows)
-    fillers = {"top_node": NOBODY, "predecessor": NOBODY, "heir": NOBODY, "counted_at": UNCOUNTED}
-    fillers |= {"lineages": 1, "new_lineages": 1}
-    for name, values in fields.items():
-        if isinstance(values, np.ndarray):
-            longer = padded(
-                values[:summed].tolist() + [fillers.get(name, 0)] * scored, fillers.get(name, 0)
-            )
-            fields[name] = longer[: len(values) + scored].astype(values.dtype, copy=False)
-    rows = fields["rows"] = np.array(
-        [*summed_rows[fields["rows"][:summed]], *scored_rows], np.int32
-    )
+    fields = fields_with_later_rows(parts, scored_rows)
+    summed, rows = fields["summed_count"], fields["rows"]
     fields["min_ages"][summed:], fields["max_ages"][summed:] = _untied_ages(table, scored_rows)
 
     places, stops, depths = _preorder_places(topology)
@@ -178,7 +184,6 @@ def ghost_fields(parts: Parts, scored_rows: tuple[int, ...]) -> dict[str, Any]:
         deepest = depths[node] + {"stem": 0, "mrca": 1}.get(kind, np.inf)
         regions.append((places[node] + (kind in ("crown", "mrca")), stops[node], deepest))
     region_starts, region_stops, region_depths = map(padded, np.transpose(regions))
-    fields["count"] = len(table)
     return dict(
         **fields,
         region_starts=region_starts,

@@ -82,9 +82,7 @@ def shift_scored_age(fossils: ScoredGhosts, leaf: int, step: float) -> bool:
     of_others = fossils.ask_about_age(scored, age)
     fossils.old_state.take()
     sampled.remember_ages()
-    sampled.ages[leaf] = age
-    if sampled.is_ancestor[leaf]:
-        sampled.ages[sampled.parents[leaf]] = age
+    sampled.move_leaf(leaf, age)
     return _decide(fossils, of_others + sampled.stretch_joints())
 
 

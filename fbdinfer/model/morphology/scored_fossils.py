@@ -9,9 +9,7 @@ import numpy as np
 from fbdinfer._jit.snapshot import snapshot_of_records
 from fbdinfer._jit.struct import Floats, blank, narrowed
 from fbdinfer.core.samples import SampledTrees
-from fbdinfer.model.component import ONCE_PER_SWEEP, Component, Effect, Parts, Proposal, move
-from fbdinfer.model.fossils.attachments import HEIR, NOBODY, TIP
-from fbdinfer.model.fossils.moves import try_attachment
+from fbdinfer.model.component import ONCE_PER_SWEEP, Component, Parts, Proposal
 from fbdinfer.model.morphology.ghosts import ScoredGhosts, ghost_fields
 from fbdinfer.model.morphology.moves import pass_joints, regraft, shift_scored_age, slide_joint
 from fbdinfer.model.morphology.places import build_places
@@ -86,19 +84,15 @@ class ScoredFossils(ScoredGhosts):
 
     def connect(self, components: Sequence[Component]) -> None:
         super().connect(components)
-        self.old_state = snapshot_of_records(self, self.tree, self.morphology)
+        self.old_state = snapshot_of_records(*self.records_of_fossils())
 
     def choose_start(self, rng: np.random.Generator) -> None:
         """Each scored fossil is a tip, on a random branch of its region that is old enough."""
         super().choose_start(rng)
         sampled, tree, ages = self.sampled, self.tree, self.tree.ages
-        internal, first_fossil = tree.internal_count, sampled.first_fossil
-        sampled.parents[:first_fossil] = tree.parents
-        sampled.left[:] = sampled.right[:] = NOBODY
-        sampled.left[:internal], sampled.right[:internal] = tree.left, tree.right
-        sampled.left[sampled.origin] = sampled.is_ancestor[:] = 0
+        sampled.copy_dated_tree()
         for index, scored in enumerate(range(self.summed_count, self.count)):
-            leaf, joint = first_fossil + index, sampled.first_joint + index
+            leaf, joint = sampled.first_fossil + index, sampled.first_joint + index
             region = np.array(self.region(scored))
             tops = ages[tree.parents[region]]
             youngest, oldest = self.min_ages[scored], min(self.max_ages[scored], tops.max())
@@ -111,11 +105,6 @@ class ScoredFossils(ScoredGhosts):
             sampled.parents[leaf] = joint
             sampled.graft(leaf, sibling, joint_age)
             self.ages[scored] = age
-
-    def proposals_for(self, fossil: int, node: int) -> Iterator[Proposal]:
-        redraw, *others = super().proposals_for(fossil, node)
-        inherit = [Proposal(inherit_from_scored_tip, fossil, node)] if self.has_heirs else []
-        yield from (redraw, *inherit, *others)
 
     def proposals(self) -> Iterator[Proposal]:
         yield from super().proposals()
@@ -156,36 +145,3 @@ def build_scored_fossils(parts: Parts, label: str) -> ScoredFossils:
         morphology=morphology,
         places=build_places(morphology),
     )
-
-
-@move(Effect.KEEPS_LIKELIHOOD, first_step=0.0)
-def inherit_from_scored_tip(fossils: ScoredGhosts, fossil: int, step: float) -> bool:
-    """Turn a tip into the heir of one of the S scored fossils, or such an heir into a tip.
-
-    The ratio toward the heir is S × its factor, over γ × the tip's factor integrated over its
-    attachment age, times the change in the other fossils' γ.
-    """
-    rates, random = fossils.rates, fossils.random
-    choices, age = fossils.count - fossils.summed_count, fossils.ages[fossil]
-    top, older = fossils.oldest_attachment(fossil), int(fossils.predecessor[fossil])
-    if older >= fossils.summed_count:
-        branch = rates.side_branch(age, top)
-        attachment_age = rates.draw_attachment_age(age, branch, random.uniform())
-        if not age < attachment_age < top:
-            return False
-        lineages = fossils.count_lineages(fossil, attachment_age)
-        ratio = lineages * branch.mass / (choices * rates.heir_factor(age, fossils.ages[older]))
-        return try_attachment(fossils, fossil, TIP, attachment_age, lineages, ratio)
-
-    older = fossils.summed_count + random.index_below(choices)
-    older_age = fossils.ages[older]
-    if not (fossils.kinds[fossil] == fossils.kinds[older] == TIP and older_age > age):
-        return False
-    if fossils.heir[older] != NOBODY or not fossils.region_holds(fossil, older):
-        return False
-    as_tip = fossils.lineages[fossil] * rates.side_branch(age, top).mass
-    ratio = choices * rates.heir_factor(age, older_age) / as_tip
-    if not try_attachment(fossils, fossil, HEIR, older_age, 1.0, ratio):
-        return False
-    fossils.predecessor[fossil], fossils.heir[older] = older, fossil
-    return True

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fbdinfer._jit import in_python
 from fbdinfer._jit.struct import Derived, Floats, Ints, State, Struct, blank
 from fbdinfer.model.fossils.attachments import NOBODY
 from fbdinfer.model.tree.dated_tree import DatedTree
@@ -35,6 +36,15 @@ class SampledTopology(Struct):
     old_floors: Floats = blank("size")
     floors: Floats = blank("size")
     pending: Ints = blank("size")
+
+    @in_python
+    def copy_dated_tree(self) -> None:
+        """With no fossil joined to it."""
+        tree, internal = self.tree, self.tree.internal_count
+        self.parents[: self.first_fossil] = tree.parents
+        self.left[:] = self.right[:] = NOBODY
+        self.left[:internal], self.right[:internal] = tree.left, tree.right
+        self.left[self.origin] = self.is_ancestor[:] = 0
 
     def is_leaf(self, node: int) -> bool:
         return self.right[node] == NOBODY
@@ -88,6 +98,11 @@ class SampledTopology(Struct):
             self.is_ancestor[node] = self.is_ancestor[joint] = 1
         elif self.ages[sibling] == age:
             self.is_ancestor[sibling] = self.is_ancestor[joint] = 1
+
+    def move_leaf(self, leaf: int, age: float) -> None:
+        self.ages[leaf] = age
+        if self.is_ancestor[leaf]:
+            self.ages[self.parents[leaf]] = age
 
     def list_subtree(self, top: int, nodes: Ints) -> int:
         """Write the nodes in preorder, and return their number."""

@@ -1,31 +1,16 @@
-"""The tree with all its ages, and the moves on them.
-
-A move changes the ages, and then asks each other component for its change in density: `Component`
-has the questions. So the moves know no model, and are compiled once for all.
-"""
+"""The tree with all its ages, as the other components see it. `moves.py` changes them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fbdinfer._jit import in_python
 from fbdinfer._jit.lanes import WIDTH, padded
-from fbdinfer._jit.snapshot import NOTHING, Snapshot, snapshot_of_records
 from fbdinfer._jit.struct import Floats, Ints, State
-from fbdinfer.model.component import (
-    NOT_TRIED,
-    Component,
-    Decide,
-    Effect,
-    Proposal,
-    Screen,
-    defining,
-    move,
-)
+from fbdinfer.model.component import Component, Proposal
 from fbdinfer.model.numerics.distributions import Density
-from fbdinfer.model.numerics.random import Random, unscreened
 from fbdinfer.model.tree.node_groups import NodeGroups
 
 NO_GROUP = -1
@@ -47,20 +32,9 @@ class DatedTree(Component):
     ages: State[Floats]
     old_ages: Floats  # of the nodes that a move has just changed
     ratio: float = 1.0  # the part of that move's ratio that is kept as a factor, not as a log
+    youngest: float  # the least age of any sample, which is 0 unless the clade is extinct
     root_max: float
     root_prior: Density
-    random: Random
-    decide: Decide
-    screen: Screen
-    old_state: Snapshot = NOTHING  # of the components that follow the time scale
-    # The components that define `follow_ages`, `hold_lengths`, `weigh_ages` and so on.
-    clocks: tuple[Component, ...] = ()
-    relaxed_clocks: tuple[Component, ...] = ()
-    weighing: tuple[Component, ...] = ()
-    keeping: tuple[Component, ...] = ()
-    reverting: tuple[Component, ...] = ()
-    weighing_time_scale: tuple[Component, ...] = ()
-    following_time_scale: tuple[Component, ...] = ()
 
     @in_python
     def add_nodes(self, count: int) -> int:
@@ -70,31 +44,17 @@ class DatedTree(Component):
         self.ages, self.old_ages = padded(np.zeros(first + count)), padded(np.zeros(first + count))
         return first
 
-    def connect(self, components: Sequence[Component]) -> None:
-        self.clocks = defining("follow_ages", components)
-        self.relaxed_clocks = defining("hold_lengths", components)
-        self.weighing = defining("weigh_ages", components)
-        self.keeping = defining("keep_ages", components)
-        self.reverting = defining("revert_ages", components)
-        self.weighing_time_scale = defining("log_time_scale_density", components)
-        self.following_time_scale = defining("follow_time_scale", components)
-        self.old_state = snapshot_of_records(self, *self.following_time_scale)
-
     def duration(self, branch: int) -> float:
         return self.ages[self.parents[branch]] - self.ages[branch]
+
+    def height(self, age: float) -> float:
+        return age - self.youngest
 
     def holds_root(self, group: int) -> bool:
         return self.groups.nodes.items[self.groups.nodes.starts[group]] == 0
 
     def holds_origin(self, group: int) -> bool:
         return self.groups.nodes.items[self.groups.nodes.starts[group + 1] - 1] == self.node_count
-
-    def is_ordered(self, group: int) -> bool:
-        branches = self.groups.branches
-        for index in range(branches.starts[group], branches.starts[group + 1]):
-            if self.duration(branches.items[index]) <= 0.0:
-                return False
-        return self.ages[0] <= self.ages[self.oldest]
 
     def swap_old_and_new_ages(self, group: int) -> None:
         nodes = self.groups.nodes
@@ -108,98 +68,18 @@ class DatedTree(Component):
     def log_density(self) -> float:
         return self.log_oldest_density(self.ages[self.oldest])
 
-    def propose_ages(self, group: int, step: float) -> float:
-        """Multiply the ages of the group's nodes by c. Returns c, or 0 if they are out of order."""
-        nodes, factor = self.groups.nodes, self.random.scale_factor(step)
-        for index in range(nodes.starts[group], nodes.starts[group + 1]):
-            node = nodes.items[index]
-            self.old_ages[node] = self.ages[node]
-            self.ages[node] *= factor
-        return factor if self.is_ordered(group) else 0.0
-
-    def ask_dear_ratios(self, group: int, factor: float) -> float:
-        """The ratio of `propose_ages` but for the clocks and the likelihood is `ratio` times the
-        exponential of the result. For k nodes, it holds the Hastings ratio c^k."""
-        count = self.groups.nodes.starts[group + 1] - self.groups.nodes.starts[group]
-        self.ratio, result = (factor, 0.0) if count == 1 else (1.0, count * math.log(factor))
-        if self.holds_root(group) if self.oldest == 0 else self.holds_origin(group):
-            result += self.log_oldest_density(self.ages[self.oldest])
-            result -= self.log_oldest_density(self.old_ages[self.oldest])
-        for component in self.weighing:
-            result += component.weigh_ages(group)
-        return result if self.ratio > 0.0 else -math.inf
-
-    def close_move(self, group: int, accepted: bool) -> bool:
-        """After `ask_dear_ratios`, tell the components what was decided."""
-        if accepted:
-            for component in self.keeping:
-                component.keep_ages(group)
-        else:
-            for component in self.reverting:
-                component.revert_ages(group)
-            self.swap_old_and_new_ages(group)
-        return accepted
-
-    def log_density_of_time_scale(self) -> float:
-        result = self.log_oldest_density(self.ages[self.oldest])
-        for component in self.weighing_time_scale:
-            result += component.log_time_scale_density() if result > -math.inf else 0.0
-        return result
-
-    def propose_time_scale(self, step: float) -> float:
-        """Multiply the k ages that are not given by c, and let the components follow. Returns the
-        log ratio, with the Jacobian c^k.
-
-        The clocks take the given nodes to have been rescaled too. So those are left as by a move of
-        their group, from the rescaled ages to the given ones, which the caller weighs.
-        """
-        before, given, nodes = self.log_density_of_time_scale(), self.given_group, self.groups.nodes
-        self.old_state.take()
-        log_factor = self.random.guided_step(step)
-        factor = math.exp(log_factor)
-        for node in range(self.node_count + 1):
-            self.old_ages[node] = self.ages[node]
-        for node in range(self.internal_count):
-            self.ages[node] *= factor
-        self.ages[self.node_count] *= factor
-
-        first, stop = (
-            (0, 0) if given == NO_GROUP else (nodes.starts[given], nodes.starts[given + 1])
-        )
-        for index in range(first, stop):
-            self.ages[nodes.items[index]] = self.old_ages[nodes.items[index]]
-        if given != NO_GROUP and not self.is_ordered(given):
-            return -math.inf
-        result = (self.internal_count + int(self.oldest != 0) - (stop - first)) * log_factor
-        for component in self.following_time_scale:
-            result += component.follow_time_scale(factor)
-            if not result > -math.inf:
-                return -math.inf
-        for index in range(first, stop):
-            self.old_ages[nodes.items[index]] *= factor
-        return result + self.log_density_of_time_scale() - before
-
     @property
     def given_nodes(self) -> list[int]:
         return [] if self.given_group == NO_GROUP else self.groups.nodes.as_lists()[-1]
 
     @in_python
-    def time_scale_proposals(self) -> list[Proposal]:
-        moves = [rescale_time] if self.given_group == NO_GROUP else [rescale_free_ages]
-        if self.given_group != NO_GROUP and self.relaxed_clocks:
-            moves.append(rescale_free_ages_at_fixed_lengths)
-        repeats = max(each.time_scale_repeats for each in self.following_time_scale)
-        return [Proposal(each, owner="tree") for each in moves] * repeats
+    def unvarying_nodes(self, draws: Mapping[str, Floats]) -> list[int]:
+        """Those of which no ESS is asked."""
+        return self.given_nodes
 
-    def proposals(self) -> Iterator[Proposal]:
-        yield from self.time_scale_proposals()
-        origin, nodes = int(self.node_count), self.groups.nodes
-        free_groups = self.groups.count - (self.given_group != NO_GROUP)
-        for group, node in enumerate(nodes.items[nodes.starts[:free_groups]].tolist()):
-            reach = int(nodes.starts[group + 1] - nodes.starts[group])
-            yield Proposal(scale_node_ages, group, node % origin, reach)
-            if self.relaxed_clocks and node != origin:
-                yield Proposal(scale_node_ages_at_fixed_lengths, group, node, reach)
+    @in_python
+    def time_scale_proposals(self) -> list[Proposal]:
+        raise NotImplementedError
 
     def choose_start(self, rng: np.random.Generator) -> None:
         self.ages[: self.node_count + 1] = vars(self)["starting_ages"](rng)
@@ -213,86 +93,3 @@ class DatedTree(Component):
 
     def sample_fields(self, draws: Mapping[str, Floats]) -> dict[str, Any]:
         return {"ages": draws["ages"].copy()}
-
-
-@move(Effect.CHANGES_LENGTHS)
-def scale_node_ages(tree: DatedTree, group: int, step: float) -> bool:
-    """Multiply the ages of k nodes by c, and let the branch lengths follow. Hastings ratio: c^k."""
-    factor, cheap_ratio = tree.propose_ages(group, step), 0.0
-    if factor > 0.0:
-        for clock in tree.clocks:
-            cheap_ratio += clock.follow_ages(group)
-        if tree.screen(cheap_ratio):
-            dear_ratio = tree.ask_dear_ratios(group, factor)
-            return tree.close_move(group, tree.decide(dear_ratio, tree.ratio))
-    tree.swap_old_and_new_ages(group)
-    return False
-
-
-@move(Effect.KEEPS_LIKELIHOOD)
-def scale_node_ages_at_fixed_lengths(tree: DatedTree, group: int, step: float) -> int:
-    """Multiply the ages of k nodes by c, and let the branches' rates make up for it.
-
-    Hastings ratio: c^k. The rates' logs are only shifted, which adds no Jacobian.
-    """
-    for clock in tree.relaxed_clocks:
-        if clock.rates_are_looser_than_lengths(group):
-            break
-    else:
-        return NOT_TRIED
-    factor = tree.propose_ages(group, step * tree.relaxed_clocks[0].rate_spread())
-    if factor == 0.0:
-        tree.swap_old_and_new_ages(group)
-        return False
-    log_ratio = 0.0
-    for clock in tree.relaxed_clocks:
-        log_ratio += clock.hold_lengths(group)
-    if tree.random.passes_screen(log_ratio):
-        log_ratio = unscreened(log_ratio) + tree.ask_dear_ratios(group, factor)
-        if tree.close_move(group, tree.random.accepts_product(log_ratio, tree.ratio)):
-            return True
-    else:
-        tree.swap_old_and_new_ages(group)
-    for clock in tree.relaxed_clocks:
-        clock.release_lengths(group)
-    return False
-
-
-@move(Effect.KEEPS_LIKELIHOOD)
-def rescale_time(tree: DatedTree, target: int, step: float) -> bool:
-    """Multiply all k ages by c, and divide the rates by c, so that the branch lengths stay.
-
-    Hastings ratio: c^k, times the Jacobian of each component that follows.
-    """
-    if tree.random.accepts(tree.propose_time_scale(step)):
-        return True
-    tree.old_state.put_back()
-    return False
-
-
-@move(Effect.CHANGES_LENGTHS)
-def rescale_free_ages(tree: DatedTree, target: int, step: float) -> bool:
-    """As `rescale_time`, and with its Hastings ratio, where some nodes' ages are given. Only the
-    branches beside those nodes change their lengths."""
-    log_ratio = tree.propose_time_scale(step)
-    if log_ratio > -math.inf:
-        for clock in tree.clocks:
-            log_ratio += clock.follow_ages(tree.given_group)
-        if tree.decide(log_ratio, 1.0):
-            return True
-    tree.old_state.put_back()
-    return False
-
-
-@move(Effect.KEEPS_LIKELIHOOD)
-def rescale_free_ages_at_fixed_lengths(tree: DatedTree, target: int, step: float) -> bool:
-    """As `rescale_free_ages`, and with its Hastings ratio, but the rates beside the given nodes
-    make up for the change."""
-    log_ratio = tree.propose_time_scale(step * tree.relaxed_clocks[0].rate_spread())
-    if log_ratio > -math.inf:
-        for clock in tree.relaxed_clocks:
-            log_ratio += clock.hold_lengths(tree.given_group)
-        if tree.random.accepts(log_ratio):
-            return True
-    tree.old_state.put_back()
-    return False

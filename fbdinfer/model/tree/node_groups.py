@@ -13,7 +13,7 @@ import numpy as np
 
 from fbdinfer._jit import in_python
 from fbdinfer._jit.struct import Floats, Ints, Struct
-from fbdinfer.core.dataset import Tree
+from fbdinfer.core.dataset import Dataset
 
 _GROWTH = 3  # a clade is kept if it is this much larger than those in it, which bounds the total
 _LOOSE = 0.3  # a branch longer than this share of its parent's height does not tie its ends
@@ -34,6 +34,7 @@ class Lists(Struct):
 class NodeGroups(Struct):
     count: int
     nodes: Lists  # in preorder, with the origin last
+    age_counts: Ints  # fewer than the nodes, where some share an age
     branches: Lists  # those that begin or end at one of the nodes
     tying_lengths: Floats  # of the branches that hold each group most, over the root's height
 
@@ -44,6 +45,15 @@ def sorted_lists(lists: Sequence[Iterable[int]]) -> Lists:
         starts=np.cumsum([0] + [len(items) for items in ordered], dtype=np.int32),
         items=np.fromiter(chain.from_iterable(ordered), dtype=np.int32),
     )
+
+
+def members_by_group(groups: NodeGroups, nodes: Sequence[int]) -> Lists:
+    """For each group, the positions in `nodes` of those that it holds."""
+    positions: dict[int, list[int]] = {}
+    for position, node in enumerate(nodes):
+        positions.setdefault(node, []).append(position)
+    lists = groups.nodes.as_lists()
+    return sorted_lists([[p for n in group for p in positions.get(n, ())] for group in lists])
 
 
 def _clusters(parents: list[int], looseness: Mapping[int, float]) -> list[list[int]]:
@@ -90,26 +100,37 @@ def _tying_length(
 
 
 def build_groups(
-    tree: Tree, has_origin: bool, lengths: Floats, heights: Floats, fixed: Sequence[int] = ()
+    dataset: Dataset,
+    lengths: Floats,
+    heights: Floats,
+    fixed: Sequence[int],
+    further: Sequence[Sequence[int]],
+    *,
+    scales_whole: bool,
 ) -> NodeGroups:
-    """From rough branch lengths and node heights. Any `fixed` nodes are in the last group alone.
+    """From rough branch lengths and node heights. The `further` groups follow the usual ones, and
+    any `fixed` nodes are last. All the nodes are a group only with `scales_whole`, since the time
+    scale and the clock rate otherwise have moves that do its work.
 
     Under a relaxed clock, a branch's own length tells its duration far better than its ends do.
     """
+    tree, has_origin = dataset.tree, any(fossil.may_precede_root for fossil in dataset.fossils)
     internal, parents, children = tree.internal_count, tree.parents.tolist(), tree.children.tolist()
     origin = len(parents)
     looseness = {node: lengths[node] / heights[parents[node]] for node in range(1, internal)}
     sets = [[node] for node in range(internal)]
     free_clades = {0} | {node for node in looseness if looseness[node] > _LONG_STEM}
     sets += _clusters(parents, looseness) + _subtrees(children, internal, free_clades)
-    if not (has_origin or fixed) and internal > 1:  # the time scale and the clock rate have moves
+    if not (has_origin or fixed or scales_whole) and internal > 1:
         sets = [nodes for nodes in sets if len(nodes) < internal]
     if has_origin:
         sets += [[origin], *([*nodes, origin] for nodes in sets if nodes[0] == 0)]
-    sets = [*(list(set(nodes).difference(fixed)) for nodes in sets), list(fixed)]
-    groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in sets if nodes))
+    copies = {node: nodes for nodes in dataset.shared_ages for node in nodes}
+    closed = ({copy for node in nodes for copy in copies.get(node, [node])} for nodes in sets)
+    every = [*(nodes.difference(fixed) for nodes in closed), *further, fixed]
+    groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in every if nodes))
     branches = [
-        {*nodes, *(child for node in nodes if node != origin for child in children[node])}
+        {*nodes, *(child for node in nodes if node < internal for child in children[node])}
         - {0, origin}
         for nodes in groups
     ]
@@ -120,6 +141,7 @@ def build_groups(
     return NodeGroups(
         count=len(groups),
         nodes=sorted_lists(groups),
+        age_counts=np.array([len({copies.get(n, [n])[0] for n in nodes}) for nodes in groups]),
         branches=sorted_lists(branches),
         tying_lengths=np.array(ties) / heights[0],
     )

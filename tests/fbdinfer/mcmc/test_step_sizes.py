@@ -1,6 +1,6 @@
 from fbdinfer.core.diagnostics import ess_and_rhat
 from fbdinfer.mcmc import iteration
-from fbdinfer.model.tree.dated_tree import scale_node_ages
+from fbdinfer.model.tree.moves import scale_node_ages
 from tests.fbdinfer.datasets import evolved, ladder
 from tests.fbdinfer.mcmc.test_surrogate import warmed_up
 
