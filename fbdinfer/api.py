@@ -139,11 +139,11 @@ def run(
 
 def _recorded_options(analysis: Analysis) -> dict[str, Any]:
     """Options that repeat the run, with the defaults that it took."""
-    settled = ("clock", "prior", "rho", "ess", "chains", "threads", "seed")
-    options = vars(analysis.options) | {name: getattr(analysis.settings, name) for name in settled}
-    return options | {
-        "rho": analysis.settings.rho or None
-    }  # 0 is what having no living tip implies
+    dataset, settings = analysis.dataset, analysis.settings
+    settled = ["prior", "ess", "chains", "threads", "seed"]
+    settled += ["rho"] * (settings.rho > 0)  # 0 follows from there being no living tip
+    settled += ["clock"] * bool(dataset.partitions or dataset.phylogram or not dataset.tip_rows)
+    return vars(analysis.options) | {name: getattr(settings, name) for name in settled}
 
 
 def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) -> Samples:

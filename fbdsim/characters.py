@@ -64,7 +64,8 @@ def simulate_characters(
     for _ in range(_MOST_BATCHES):
         cells = _evolve(parents, lengths, rng.choice(rates, count), model.states, rng)[points]
         cells[rng.random(cells.shape) < chance_missing] = -1
-        kept = np.hstack([kept, cells[:, ((cells != cells[0]) & (cells >= 0)).any(axis=0)]])
+        varies = ((cells != cells.max(axis=0)) & (cells >= 0)).any(axis=0)
+        kept = np.hstack([kept, cells[:, varies]])
         if kept.shape[1] >= count:
             names = [*tips, *(fossil.name for fossil in fossils)]
             symbols = np.array(list("0123456789?"))[kept[:, :count]]

@@ -61,22 +61,24 @@ def simulate_dataset(options: Options) -> Dataset:
         _, preservation = simulate_preservation(complete, record, variance, rng)
     sample = stages.sample(options, complete, record, preservation, generator)
     tree = sample.tree
-    partitions = stages.alignment(options, complete, generator)
+    partitions = sample.partitions or stages.alignment(options, complete, generator)
     sequences = concatenate(partitions)
     parameters = _process_parameters(options, sample.kept_share)
     if options.species and sample.cut is not None:
         parameters += [("species", options.species), ("cut", sample.cut)]
     if options.rho:
         parameters.append(("rho", options.rho))
-    parameters += _sequence_parameters(options, partitions, tree.ages[0])
+    parameters += _sequence_parameters(options, partitions, tree.height)
     parameters += sample.character_parameters
     files = {}
     if sample.characters:
         files["morphology.nex"] = formats.character_matrix(sample.characters)
+    if sample.characters and not tree.tip_ages:
         files["true_placements.tsv"] = formats.placement_table(tree, sample.true_fossils)
+    if sequenced := formats.sequences_of(tree, sequences):
+        files["alignment.fasta"] = formats.fasta(sequenced)
     files |= {
         "tree.nwk": formats.newick(tree),
-        "alignment.fasta": formats.fasta({tip: sequences[tip] for tip in tree.tips}),
         "fossils.tsv": formats.fossil_table(tree, sample.fossils, options.placement),
         "true_ages.tsv": formats.age_table(tree),
         "true_tree.nwk": formats.newick(tree, tree.durations),
@@ -85,9 +87,10 @@ def simulate_dataset(options: Options) -> Dataset:
     if options.has_faults:
         true_fossils = sample.true_fossils
         files["true_fossils.tsv"] = formats.fossil_table(tree, true_fossils, options.placement)
-    if len(partitions) > 1:
+    if len(partitions) > 1 and sequenced:
         sizes = [(partition.model.name, partition.sites) for partition in partitions]
         files["partitions.txt"] = formats.partition_file(sizes)
+    if len(partitions) > 1 and not tree.tip_ages:
         whole = stages.sequenced_tree(options, complete, generator)
         files["true_phylograms.nwk"] = "".join(
             formats.newick(tree, taxa.pruned_lengths(whole, partition.branch_lengths, tree))
@@ -134,12 +137,12 @@ def _rates_at(options: Options, age: float) -> tuple[float, float]:
 
 
 def _sequence_parameters(
-    options: Options, partitions: Sequence[Partition], root_age: float
+    options: Options, partitions: Sequence[Partition], height: float
 ) -> Parameters:
     return _numbered(
         [
             [
-                ("clock_rate", partition.root_height / root_age),
+                ("clock_rate", partition.root_height / height),
                 ("root_height", partition.root_height),
                 ("clock_spread", options.spread),
                 *partition.model.named_values(),

@@ -20,6 +20,11 @@ def newick(tree: LivingTree, branch_lengths: Sequence[float] | None = None) -> s
     return f"{texts[0]};\n"
 
 
+def sequences_of(tree: LivingTree, sequences: Mapping[str, str]) -> dict[str, str]:
+    """In the order of the tips. Those that are fossils may have none."""
+    return {tip: sequences[tip] for tip in tree.tips if tip in sequences}
+
+
 def fasta(sequences: Mapping[str, str]) -> str:
     return "".join(f">{name}\n{sequence}\n" for name, sequence in sequences.items())
 
@@ -58,7 +63,7 @@ def partition_file(partitions: Sequence[tuple[str, int]]) -> str:
 def fossil_table(tree: LivingTree, fossils: Sequence[Fossil], placement: str = "crown") -> str:
     """Each fossil under its youngest ancestor in the living tree, as `crown` or as `mrca`.
 
-    Under the placement `root`, each is in the crown of the root.
+    Under the placement `root`, each is in the crown of the root. Tips of the tree need no clade.
     """
     ranged = any(isinstance(fossil, RangedFossil) for fossil in fossils)
     rows = []
@@ -66,12 +71,14 @@ def fossil_table(tree: LivingTree, fossils: Sequence[Fossil], placement: str = "
         ages = [fossil.age] * (2 if ranged else 1)
         if isinstance(fossil, RangedFossil):
             ages = [fossil.min_age, fossil.max_age]
-        if placement == "root":
+        if tree.tip_ages:
+            rows.append((fossil.name, *ages))
+        elif placement == "root":
             rows.append((fossil.name, *ages, "root", "crown"))
         else:
             rows.append((fossil.name, *ages, _clade(tree, fossil.node), placement))
     age_columns = ("min_age", "max_age") if ranged else ("age",)
-    return table(("fossil", *age_columns, "clade", "placement"), rows)
+    return table(("fossil", *age_columns, *(() if tree.tip_ages else ("clade", "placement"))), rows)
 
 
 def calibration_file(

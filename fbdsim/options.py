@@ -35,10 +35,11 @@ _NUMBER_LISTS = (*_RATES, "shifts", "stages")
 _STAGES = {
     "tree": "tips tree rho species turnover diversification speciation extinction",
     "record": "psi preservation_variance",
-    "sequences": "sites model partitions clock clock_spread clock_per_partition",
+    "sequences": "sites model partitions clock clock_spread clock_per_partition clock_rate "
+    "clock_rate_spread",
     "sample": "omega old_fossils young_fossils oldest_only placement "
     "recovery stratum taxa calibration_fossils age_range stages ages wrong_clades wrong_ages "
-    "age_error named_nodes recognition crowns "
+    "age_error named_nodes recognition crowns fossil_tips extinct "
     "characters states character_spread scored missing",
 }
 _UNLESS_GIVEN = {
@@ -125,6 +126,10 @@ class Options:
         The chance that a fossil is recognised in each named crown that holds it.
     crowns
         Report only the oldest fossil of each of this many random crowns that have one.
+    fossil_tips
+        Put the fossils in the tree as tips, without or with sequences, for `--fossil-tips fixed`.
+    extinct
+        With --fossil-tips: leave out the living species, and let the record end at this age.
     age_range
         Each age is known only to a range of this width, which holds it at a uniform place.
     stages
@@ -155,6 +160,11 @@ class Options:
         The standard deviation of the log rate under the lognormal clock; 0.3 unless given.
     clock_per_partition
         Draw the branches' rates anew for each partition.
+    clock_rate
+        The median of a lognormal prior, from which the mean substitution rate is drawn. Without
+        it, the root's height is drawn.
+    clock_rate_spread
+        With --clock-rate: the standard deviation of the log under that prior; 0 unless given.
     characters
         Also evolve this many discrete characters along the complete tree, for the living species
         and the fossils. Each varies among them.
@@ -193,6 +203,8 @@ class Options:
     named_nodes: float = 1.0
     recognition: float = 1.0
     crowns: int | None = None
+    fossil_tips: Literal["none", "unsequenced", "sequenced"] = "none"
+    extinct: float | None = None
     age_range: float | None = None
     stages: str | None = None
     ages: Literal["range", "midpoint", "true"] = "range"
@@ -206,6 +218,8 @@ class Options:
     clock: Literal["strict", "lognormal"] = "strict"
     clock_spread: float | None = None
     clock_per_partition: Flag = False
+    clock_rate: float | None = None
+    clock_rate_spread: float = 0.0
     characters: int = 0
     states: int | None = None
     character_spread: float | None = None
@@ -315,7 +329,7 @@ class Options:
     def check(self) -> None:
         rules = [*self._rate_rules(), *self._sampling_rules(), *self._sequence_rules()]
         rules += [*self._character_rules(), *self._tree_rules(), *self._fault_rules()]
-        rules += self._listing_rules()
+        rules += [*self._listing_rules(), *self._fossil_tip_rules()]
         if problems := [f"{rule}." for rule, holds in rules if not holds]:
             raise Refusal(*problems)
         if self.species and (rates := self.constant_rates):
@@ -398,6 +412,23 @@ class Options:
             ),
         }.items()
 
+    def _fossil_tip_rules(self) -> Iterator[tuple[str, bool]]:
+        has_tips = self.fossil_tips != "none"
+        is_listed = (
+            self.misses_clades or self.crowns or self.oldest_only or self.calibration_fossils
+        )
+        yield from {
+            "--extinct needs --fossil-tips": has_tips or self.extinct is None,
+            "--extinct must be an age from 0 to 1e12": 0 <= (self.extinct or 0) <= 1e12,
+            "--fossil-tips gives every fossil its true place, so leave out the options on how "
+            "fossils are listed and on their clades": not (
+                has_tips and (is_listed or self.wrong_clades)
+            ),
+            "--fossil-tips cannot be used with --wrong-ages, --species or --taxa": (
+                not (has_tips and (self.wrong_ages or self.species or self.taxa != "all"))
+            ),
+        }.items()
+
     def _fault_rules(self) -> Iterator[tuple[str, bool]]:
         stages, ranged = self.numbers("stages"), self.age_range is not None
         bounds = stages[1:] if len(stages) > 1 and stages[0] == 0 else stages
@@ -436,6 +467,12 @@ class Options:
             f"--tips × --sites must be at most {MOST_BASES:,}": (tips * self.sites <= MOST_BASES),
             "--clock-spread needs --clock lognormal": relaxed or self.clock_spread is None,
             "--clock-spread must be from 0 to 5": 0 <= self.spread <= 5,
+            "--clock-rate must be from 1e-15 to 1e12": (
+                self.clock_rate is None or 1e-15 <= self.clock_rate <= 1e12
+            ),
+            "--clock-rate-spread needs --clock-rate": self.given("clock_rate")
+            or not self.clock_rate_spread,
+            "--clock-rate-spread must be from 0 to 5": 0 <= self.clock_rate_spread <= 5,
             "--clock-per-partition needs --clock lognormal, and two or more --partitions": (
                 not self.clock_per_partition or (relaxed and count > 1)
             ),
@@ -463,6 +500,8 @@ def options_read(options: Options, stage: str) -> dict[str, Any]:
         names.remove("tips")
     if options.species and stage in ("sequences", "sample"):
         names.append("tips")
+    if stage == "sample" and options.fossil_tips == "sequenced":
+        names += _STAGES["sequences"].split()
     if stage == "sample" and not options.wrong_ages:
         names.remove("age_error")
     # These count whenever they are given, since their defaults depend on the rest of the study.

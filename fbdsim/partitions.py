@@ -26,15 +26,18 @@ def simulate_partitions(
     rng: Generator,
     clock_spread: float = 0.0,
     clock_per_partition: bool = False,
+    clock_rate: float | None = None,
 ) -> list[Partition]:
     """A partition for each name, which share `sites` evenly.
 
-    All have the same multiplier on a branch, unless `clock_per_partition`.
+    All have the same multiplier on a branch, unless `clock_per_partition`. Each has the mean
+    `clock_rate`, if that is given.
     """
     partitions: list[Partition] = []
     for number, name in enumerate(model_names):
         model = draw_model(name, rng)
         height = sequences.draw_root_height(rng)
+        height = clock_rate * tree.height if clock_rate else height
         if clock_per_partition or not partitions:
             lengths = sequences.clock_branch_lengths(tree, height, clock_spread, rng)
         else:

@@ -22,7 +22,7 @@ def clock_branch_lengths(
     `spread`. A spread of 0 is the strict clock.
     """
     multipliers = rng.lognormal(-(spread**2) / 2, spread, len(tree.parents))
-    return (multipliers * tree.durations * root_height / tree.ages[0]).tolist()
+    return (multipliers * tree.durations * root_height / tree.height).tolist()
 
 
 def simulate_sequences(

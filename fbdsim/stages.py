@@ -8,6 +8,7 @@ from numpy.random import Generator
 from fbdsim import faults, listing, recovery, taxa, trees
 from fbdsim.characters import draw_character_model, simulate_characters
 from fbdsim.exemplars import sample_exemplars
+from fbdsim.fossil_tips import tree_with_fossil_tips
 from fbdsim.fossils import Fossil, expected_fossils, simulate_fossils, simulate_preservation
 from fbdsim.lost_lineages import add_lost_lineages
 from fbdsim.options import MOST_EVENTS, MOST_FOSSILS, Options, Refusal, options_read
@@ -51,6 +52,7 @@ class Sample:
     cut: float | None = None  # of exemplars
     character_parameters: Sequence[tuple[str, float]] = ()
     remarks: Sequence[str] = ()
+    partitions: Sequence[Partition] = ()  # if the fossils have sequences too
 
 
 def complete_tree(options: Options, rng: Generator) -> CompleteTree:
@@ -92,13 +94,14 @@ def sequenced_tree(options: Options, complete: CompleteTree, generator: Streams)
 
 
 def alignment(options: Options, complete: CompleteTree, generator: Streams) -> list[Partition]:
+    return _evolved(options, sequenced_tree(options, complete, generator), generator("sequences"))
+
+
+def _evolved(options: Options, tree: LivingTree, rng: Generator) -> list[Partition]:
+    rate = options.clock_rate and options.clock_rate * rng.lognormal(0, options.clock_rate_spread)
+    models, spread = options.partition_models, options.spread
     return simulate_partitions(
-        sequenced_tree(options, complete, generator),
-        options.partition_models,
-        options.sites,
-        generator("sequences"),
-        options.spread,
-        options.clock_per_partition,
+        tree, models, options.sites, rng, spread, options.clock_per_partition, rate
     )
 
 
@@ -125,9 +128,13 @@ def sample(
         chosen = _exemplars(options, chosen, generator("exemplars"))
     if options.taxa != "all":
         chosen = _fewer_species(options, chosen, generator(options.taxa))
+    if options.fossil_tips != "none":
+        chosen = _with_fossil_tips(options, complete, chosen)
     chosen = _reported(options, chosen, generator)
     if options.characters:
         chosen = _with_characters(options, complete, chosen, generator("characters"))
+    if options.fossil_tips == "sequenced":
+        chosen = replace(chosen, partitions=_evolved(options, chosen.tree, generator("sequences")))
     return chosen
 
 
@@ -194,6 +201,16 @@ def _fewer_species(options: Options, chosen: Sample, rng: Generator) -> Sample:
     return replace(chosen, tree=tree, fossils=fossils, remarks=remarks)
 
 
+def _with_fossil_tips(options: Options, complete: CompleteTree, chosen: Sample) -> Sample:
+    """In an extinct clade, what was the present becomes the end of the record."""
+    end, living = options.extinct or 0.0, chosen.tree.tips if options.extinct is None else ()
+    tree = tree_with_fossil_tips(complete, living, chosen.fossils)
+    ages, tip_ages = ([age + end for age in each] for each in (tree.ages, tree.tip_ages))
+    tips = set(tree.tips)
+    fossils = [replace(f, age=f.age + end) for f in chosen.fossils if f.name in tips]
+    return replace(chosen, tree=replace(tree, ages=ages, tip_ages=tip_ages), fossils=fossils)
+
+
 def _reported(options: Options, found: Sample, generator: Streams) -> Sample:
     fossils, remarks = found.fossils, list(found.remarks)
     if share := options.wrong_clades:
@@ -241,8 +258,10 @@ def _with_characters(
     model = draw_character_model(options.states or 2, spread, rng)
     share, fossils = 1.0 if options.scored is None else options.scored, chosen.true_fossils
     scored = recovery.random_subset(fossils, round(share * len(fossils)), rng)
+    scored = [replace(fossil, age=fossil.age - (options.extinct or 0.0)) for fossil in scored]
+    living = [tip for tip in chosen.tree.tips if tip in complete.named_tips]
     rows = simulate_characters(
-        complete, chosen.tree.tips, scored, model, options.characters, rng, options.missing or 0.0
+        complete, living, scored, model, options.characters, rng, options.missing or 0.0
     )
-    parameters = model.named_values(chosen.tree.ages[0])
+    parameters = model.named_values(complete.ages[0])
     return replace(chosen, characters=rows, character_parameters=parameters)

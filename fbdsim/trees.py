@@ -60,7 +60,7 @@ class CompleteTree:
 
 @dataclass(frozen=True)
 class LivingTree:
-    """A dated binary tree of n living species.
+    """A dated binary tree of n species, which are living unless they have `tip_ages`.
 
     Nodes 0 to n − 2 are the internal ones in preorder, and node n − 1 + k is `tips[k]`; tips run
     from left to right. A branch has the number of the node below it.
@@ -69,6 +69,7 @@ class LivingTree:
     tips: Sequence[str]
     children: Sequence[Sequence[int]]  # two for each internal node
     ages: Sequence[float]  # one for each internal node
+    tip_ages: Sequence[float] = ()
 
     @cached_property
     def parents(self) -> list[int]:
@@ -89,8 +90,13 @@ class LivingTree:
     @property
     def durations(self) -> list[float]:
         """The time along each branch; 0 for the root."""
-        ages = [*self.ages, *[0.0] * len(self.tips)]
+        ages = [*self.ages, *(self.tip_ages or [0.0] * len(self.tips))]
         return [ages[max(parent, 0)] - age for parent, age in zip(self.parents, ages, strict=True)]
+
+    @property
+    def height(self) -> float:
+        """The time from the root to the youngest tip."""
+        return self.ages[0] - min(self.tip_ages, default=0.0)
 
     def ancestors(self, node: int) -> list[int]:
         """From the node's parent up to the root."""

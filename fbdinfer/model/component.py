@@ -150,7 +150,7 @@ class Component(Struct):
 
     @virtual
     def release_lengths(self, group: int) -> None:
-        """Undo `hold_lengths`."""
+        """Undo any change of rates by `hold_lengths` or `follow_ages`."""
         raise NotImplementedError
 
     # When all time is rescaled, the tree puts every component back after a refusal.

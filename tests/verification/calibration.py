@@ -22,8 +22,16 @@ from fbdsim.substitution import ProteinModel, SubstitutionModel
 from fbdsim.trees import TooManyLineages, living_tree, simulate_from_root
 from tests.verification import program
 from tests.verification.monte_carlo import rank_p_values
-from tests.verification.reference import clocks, direct, forward, sequences, tree_priors
+from tests.verification.reference import (
+    clocks,
+    direct,
+    extinct_tips,
+    forward,
+    sequences,
+    tree_priors,
+)
 from tests.verification.reference.model import TIP, Draws, Model, Row
+from tests.verification.reference.process import Process
 
 STAGE = 12.0  # the length of the stages within which a fossil's age is known, when it is a range
 BASE = Model(
@@ -49,6 +57,7 @@ class Design:
     tips: range = range(4, 11)
     fossils: range = range(1, 16)
     most_species: int = 0  # in the clade, if the tips are its exemplars
+    living_sides: int | None = None  # of the root, if some fossils are tips of the tree
 
 
 DESIGNS = {
@@ -104,6 +113,29 @@ DESIGNS = {
         100,
         replace(BASE, listing="narrowest"),
         ranges=True,
+    ),
+    "extinct-tips": Design(
+        "extinct tips with sequences, other fossils summed, lognormal clock",
+        100,
+        replace(BASE, clock="lognormal", rho=0.8),
+        living_sides=2,
+    ),
+    "one-side-extinct": Design(
+        "one side of the root extinct, age ranges", 100, ranges=True, living_sides=1
+    ),
+    "extinct-clade": Design(
+        "no living tip, ages alone, age ranges",
+        100,
+        replace(
+            BASE,
+            rho=0.0,
+            root_prior=("gamma", 16.0, 0.22),
+            d_prior=("gamma", 8.0, 160.0),
+            r_prior=("beta", 8.0, 9.0),
+        ),
+        sites=(),
+        ranges=True,
+        living_sides=0,
     ),
     "larger": Design(
         "lognormal clock, 18 to 30 tips, 17 to 60 fossils",
@@ -216,9 +248,54 @@ def _sequences_from_fbdsim(model, truth, tree, partition, sites, rng):
     return np.array(codes, dtype=np.uint8 if name == "GTR" else np.uint32)
 
 
-def simulate(design, rng):
-    """A model with its data, and the true value of everything that is inferred."""
-    uniform = direct.random_uniforms(rng, 1)
+def _sampled_side(design, top, process, end, source):
+    """Where neither side of the root need have a living tip, each must have a sample."""
+    while True:
+        side = extinct_tips.grow(top, process, end, source, most=400)
+        if side and (design.living_sides < 2 or 0.0 in extinct_tips.tip_ages(side)):
+            return side
+
+
+def _with_extinct_tips(design, rng, uniform):
+    """A coin says which fossils are tips. An extinct clade's record ends at two stages' age."""
+    source, end = random.Random(int(rng.integers(2**62))), 0.0 if design.model.rho else 2 * STAGE
+    while True:
+        truth, summed = direct.draw_process(design.model, uniform), []
+        top, (d, r, s) = (
+            direct.top_prior(design.model).ppf(rng.random()),
+            (truth.d, truth.r, truth.s),
+        )
+        d, r = (d * (1 - r / (1 - r)), r / (1 - r)) if end else (d, r)
+        process = Process.from_ratios(d[0], r[0], s[0], design.model.rho)
+        try:
+            sides = [
+                _sampled_side(design, top, process, end, source) for _ in range(2 * (top > end + 1))
+            ]
+        except forward.TooLargeError:
+            continue
+        sides = [extinct_tips.thinned(side, 0.7, source, summed) for side in sides]
+        if not (sides and all(sides)):
+            continue
+        left, right = map(extinct_tips.tip_ages, sides)
+        tips = {len(left + right) - 1 + k: age for k, age in enumerate(left + right) if age}
+        ages = [*tips.values(), *summed]
+        is_usable = len(left + right) in design.tips and len(ages) in design.fossils and tips
+        if (
+            is_usable
+            and (0.0 in left) + (0.0 in right) == design.living_sides
+            and (not end or min(ages) < end + STAGE)
+        ):
+            break
+    places, rows = [*((tip, "tip") for tip in tips), *[(0, "crown")] * len(summed)], []
+    for place, age in zip(places, ages, strict=True):
+        young = STAGE * math.floor(age / STAGE)
+        rows.append(Row(*place, *((young, young + STAGE) if design.ranges else (age,))))
+    shape, node_ages = extinct_tips.shape_and_ages((top, *sides))
+    truth |= Draws(ages=np.array([node_ages]), fossil_ages=np.array([ages]))
+    return replace(design.model, shape=shape, fossils=tuple(rows)), truth, None, None
+
+
+def _with_living_tips(design, rng, uniform):
     grow = _history_from_fbdsim if design.simulator == "fbdsim" else _history_from_reference
     while True:
         truth = direct.draw_process(design.model, uniform)
@@ -241,8 +318,17 @@ def simulate(design, rng):
     if clade:
         model, truth.cut = replace(model, species=clade[0]), np.array(clade[1:])
     truth.fossil_ages = np.array([[find.age for _, find in finds]])
+    return model, truth, tree, sum(find.is_ancestor for _, find in finds) if not tree else None
+
+
+def simulate(design, rng):
+    """A model with its data, and the true value of everything that is inferred."""
+    uniform = direct.random_uniforms(rng, 1)
+    history = _with_living_tips if design.living_sides is None else _with_extinct_tips
+    model, truth, tree, ancestors = history(design, rng, uniform)
     truth.states = np.full(truth.fossil_ages.shape, TIP)
-    truth |= clocks.draw(model, truth, uniform) | sequences.draw(model, design.sites, uniform)
+    truth |= clocks.draw(model, truth, uniform)
+    truth |= sequences.draw(model, design.sites, uniform) if design.sites else Draws()
     if design.simulator == "fbdsim":
         alignments = tuple(
             _sequences_from_fbdsim(model, truth, tree, *each, rng)
@@ -252,10 +338,11 @@ def simulate(design, rng):
         alignments = sequences.simulate(model, truth, design.sites, rng)
     model = replace(model, alignments=alignments)
     values = program.quantities(model, truth)
-    values["log likelihood"] = sequences.log_likelihood(model, truth)
+    if alignments:
+        values["log likelihood"] = sequences.log_likelihood(model, truth)
     del values["lambda"], values["mu"], values["psi"]
-    if values.pop("sampled_ancestors", None) is not None and design.simulator == "reference":
-        values["sampled_ancestors"] = [sum(find.is_ancestor for _, find in finds)]
+    if values.pop("sampled_ancestors", None) is not None and ancestors is not None:
+        values["sampled_ancestors"] = [ancestors]
     return model, {name: column[0] for name, column in values.items()}
 
 

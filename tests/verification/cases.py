@@ -15,6 +15,10 @@ FIVE = ((("A", "B"), "C"), ("D", "E"))  # root 0, ABC 1, AB 2, DE 3, A 4, B 5, C
 NESTED = (Row(1, "crown", 1.0), Row(0, "crown", 0.2), Row(2, "crown", 0.6), Row(0, "crown", 0.5))
 PAIR = (Row(1, "crown", 0.8), Row(0, "crown", 0.4))
 BOUNDS = (Bound(0, 1.5, rate=1.0), Bound(1, 1.0, rate=3.0), Bound(2, 0.4, rate=2.0))
+DUPLICATED = ((("A", "B"), "C"), ("D", ("E", "F")))  # root 0, ABC 1, AB 2, DEF 3, EF 4
+COPIES = ((1, 3), (2, 4))
+EXTINCT_TIPS = (Row(4, "tip", 0.2, 0.8), Row(5, "tip", 0.5), Row(6, "tip", 0.7))
+EXTINCT_PRIORS = {"d_prior": ("gamma", 4.0, 4.0), "r_prior": ("beta", 5.0, 5.0)}
 
 PRIOR_CASES = {
     "nested": Model(FOUR, fossils=NESTED),
@@ -194,7 +198,7 @@ PRIOR_CASES = {
         listing="narrowest",
         recognition_prior=("fixed", 0.85),
         r_prior=("beta", 2.0, 6.0),
-        fossils=(Row(1, "crown", 0.1), *(Row(0, "crown", age) for age in (0.4, 0.6, 0.8))),
+        fossils=(Row(1, "crown", 0.1), *(Row(0, "crown", age) for age in (0.5, 0.8))),
     ),
     "narrowest-for-certain": Model(
         FOUR,
@@ -234,6 +238,92 @@ PRIOR_CASES = {
         shifts=(0.3,),
         fossils=(Row(1, "crown", 0.05, 0.6), Row(4, "stem", 0.2)),
     ),
+    # A and B may each be the other's ancestor, and C may have an heir.
+    "extinct-tips": Model(
+        FIVE,
+        clock="lognormal",
+        rho=0.7,
+        fossils=(*EXTINCT_TIPS, Row(1, "crown", 0.1, 0.6), Row(6, "stem", 0.3)),
+    ),
+    "extinct-tips-origin": Model(
+        THREE,
+        clock="autocorrelated",
+        fossils=(Row(4, "tip", 0.8, 1.6), Row(2, "tip", 0.4), Row(0, "total", 0.2)),
+    ),
+    "extinct-tips-diversified": Model(
+        FOUR,
+        "fbdd",
+        species=6,
+        fossils=(Row(5, "tip", 0.5, 1.0), Row(0, "mrca", 0.7)),
+        calibrations=(Bound(1, 1.2, 1.2),),
+    ),
+    "extinct-clade": Model(
+        THREE,
+        clock="dpp",
+        rho=0.0,
+        fossils=(
+            Row(2, "tip", 0.5, 0.9),
+            Row(3, "tip", 0.6),
+            Row(4, "tip", 1.0),
+            Row(0, "crown", 0.55),
+        ),
+        **EXTINCT_PRIORS,
+    ),
+    "extinct-clade-shifts": Model(
+        THREE,
+        shifts=(0.7,),
+        vary="all",
+        fossils=(Row(2, "tip", 0.5, 0.9), Row(3, "tip", 0.3, 0.6), Row(4, "tip", 1.0)),
+        **EXTINCT_PRIORS,
+    ),
+    "beds": Model(
+        THREE,
+        fossils=(
+            *(Row(*place, 0.2, 1.0, "X") for place in [(1, "stem"), (1, "total"), (4, "stem")]),
+            Row(1, "stem", 0.5),
+        ),
+    ),
+    "beds-with-tips": Model(
+        FOUR,
+        clock="gamma",
+        fossils=(
+            *(Row(*place, 0.2, 0.9, "X") for place in [(3, "tip"), (5, "tip"), (0, "crown")]),
+            Row(1, "crown", 0.1, 0.4, "Y"),
+        ),
+    ),
+    "shared-ages": Model(
+        DUPLICATED,
+        "calibrations",
+        clock="lognormal",
+        shared=COPIES,
+        calibrations=(Bound(1, 0.6, rate=2.0), Bound(3, 0.6, rate=2.0)),
+    ),
+    "mcmctree": Model(
+        DUPLICATED,
+        "mcmctree",
+        rho=0.3,
+        d_prior=("fixed", 0.8),
+        r_prior=("fixed", 0.5),
+        calibrations=(Bound(1, 0.3, rate=1.5), Bound(4, 0.2, old=1.4)),
+    ),
+    "mcmctree-multiplicative": Model(
+        DUPLICATED,
+        "mcmctree",
+        form="m",
+        d_prior=("fixed", -0.5),
+        r_prior=("fixed", 1.5),
+        shared=COPIES,
+        calibrations=(Bound(2, 0.3, 0.3), Bound(4, 0.3, 0.3)),
+    ),
+    "known-rate": Model(THREE, "calibrations", clock_rate_prior=("lognormal", -1.0, 0.4)),
+    "fixed-rate": Model(
+        THREE,
+        "calibrations",
+        clock="lognormal",
+        clock_rate_prior=("fixed", 0.3),
+        counts=(2, 0, 1.5, 3),
+    ),
+    "branch-lengths": Model(FOUR, fossils=PAIR, counts=(1, 0.5, 1, 0, 2.5, 3)),
     "lognormal": Model(FOUR, clock="lognormal", fossils=PAIR),
     "gamma": Model(FOUR, clock="gamma", fossils=PAIR),
     "autocorrelated": Model(FIVE, clock="autocorrelated", fossils=PAIR),
@@ -324,6 +414,14 @@ JOINT_CASES = {
         Model(FOUR, "calibrations", clock="lognormal", calibrations=(Bound(1, 1.0, 1.0),))
     ),
     "partitions": with_every_pattern(PRIOR_CASES["origin"], partitions=2),
+    "extinct-tips": with_every_pattern(
+        Model(
+            THREE,
+            clock="lognormal",
+            fossils=(Row(2, "tip", 0.2, 0.9),),
+            clock_rate_prior=("gamma", 4.0, 12.0),
+        )
+    ),
     "simpler-models": with_every_pattern(
         Model(THREE, fossils=PAIR, substitution=("TN+I", "JC", "SYM+G+I"))
     ),

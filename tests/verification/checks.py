@@ -77,7 +77,7 @@ def check_prior_density(model, count):
     check_density(rig, rig.table_of(prior_draws(model, count)))
 
 
-def _statistics(rig, table):
+def statistics(rig, table):
     model, draws = rig.model, rig.draws_of(table)
     with np.errstate(all="ignore"):
         density = expected_log_prior(model, draws)
@@ -106,7 +106,7 @@ def _statistics(rig, table):
 
 
 def check_invariance(
-    rig, table, kernels, weights=None, groups=None, data=(), statistics=_statistics
+    rig, table, kernels, weights=None, groups=None, data=(), statistics=statistics
 ):
     """States drawn from the target must have the same distribution after each kernel as before.
 

@@ -215,6 +215,48 @@ FAULTS = {
         "missing >= 0",
         (density, "oldest-diversified"),
     ),
+    "the Jacobian dropped when an extinct tip becomes an ancestor": Fault(
+        "model.tree.extinct_tips.toggle_ancestor",
+        "2.0 * math.sqrt(room * (max(old, tree.ages[node]) - age))",
+        "1.0",
+        (prior_move, "extinct-tips", "toggle_ancestor", 600),
+    ),
+    "a branch counted below the age of its extinct tip": Fault(
+        "model.fossils.extinct_tips.FossilsWithTips.other_lineages",
+        "result -= ",
+        "result -= 0 * ",
+        (density, "extinct-tips"),
+    ),
+    "an extinct clade conditioned on nothing": Fault(
+        "model.birth_death.rates.Rates.log_first_branch_factor",
+        " + math.log(sampled)",
+        "",
+        (density, "extinct-clade"),
+    ),
+    "a copy of a speciation counted again": Fault(
+        "model.birth_death.non_branchings.NonBranchings.log_density",
+        "self.log_rate_factors()",
+        "0.0",
+        (density, "shared-ages"),
+    ),
+    "MCMCTree's prior without its orderings of the free nodes": Fault(
+        "model.birth_death.mcmctree.McmctreePrior.log_span_factor",
+        "self.log_factorials[size]",
+        "0.0",
+        (density, "mcmctree"),
+    ),
+    "a bed moved whatever its fossils' factors": Fault(
+        "model.fossils.beds.shift_bed_age",
+        "fossils.random.accepts(log_ratio + fossils.log_density())",
+        "fossils.log_density() > -math.inf",
+        (prior_move, "beds", "shift_bed_age", 1500),
+    ),
+    "the counts of substitutions weighed without their means": Fault(
+        "model.phylogram._log_poisson_ratio",
+        "old_mean - new_mean + ",
+        "",
+        (prior_move, "branch-lengths", "scale_clock_rate", 400),
+    ),
     "heirs never proposed": Fault(
         "model.fossils.moves._offer_predecessor",
         "candidates <= 0",

@@ -76,9 +76,15 @@ CASES = {
         (0, 1),
         (2, 2),
     ),
+    "beds": scoring(PRIOR_CASES["beds"], (0, 2), (2, 2)),
     "fixed-node": scoring(
         replace(_SIDE_CLADES, calibrations=(Bound(1, 0.5, 0.5),)), (0, 1, 2), (2, 2)
     ),
+}
+
+FIXED_TIP_CASES = {
+    "white-noise": scoring(PRIOR_CASES["extinct-clade"], (), (2, 2, 3)),
+    "strict": scoring(PRIOR_CASES["extinct-tips-origin"], (), (2, 2), clock="strict"),
 }
 
 # With no character, these must have the posterior of the model without a matrix.

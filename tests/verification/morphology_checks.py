@@ -147,11 +147,53 @@ def check_moves(model, count, only=(), steps=60):
     untouched = {
         name
         for name in untouched
-        if not name.startswith(("rescale", "scale_node", "redraw_f", "slide_att", "shift_f"))
+        if not name.startswith(
+            ("rescale", "scale_node", "redraw_f", "slide_att", "shift_f", "shift_bed")
+        )
     }
     kernels = {name: kernels[name] for name in only or kernels if name not in untouched}
     table, data = rig.table_of(draws), rig.new_data(vectors)
     checks.check_invariance(rig, table, kernels, draws.weight, None, data, statistics)
+
+
+def check_moves_on_fixed_tips(model, count, only=(), steps=20):
+    """As `check_moves`, where the characters are on the dated tree itself."""
+    rig, draws, rng = ScoredRig(model), checks.prior_draws(model, count), np.random.default_rng(3)
+    table, parents = Rig.table_of(rig, draws), rig.components["tree"].parents
+    origin, matrix, vectors, weights = len(parents) - 1, model.matrix, [], draws.weight.copy()
+    for index, ages in enumerate(table["tree.ages"][:, : origin + 1]):
+        times, alpha = morphology.durations(parents, ages, origin), rng.exponential()
+        rate, scale, logs = morphology.draw_clock(
+            matrix.clock, times, ages[0] - model.youngest, rng
+        )
+        cells = morphology.simulate(
+            matrix, parents, scale * np.exp(logs), alpha, leaves_of(model), rng
+        )
+        weights[index], cells = (0.0, matrix.cells) if cells is None else (weights[index], cells)
+        vectors.append(lay_out(program.characters_of(replace(matrix, cells=cells)))[1])
+        values = {
+            "clock.rate": rate,
+            "clock.scale": scale,
+            "clock.log_gammas": logs,
+            "alpha": alpha,
+        }
+        for name, value in values.items():
+            table[f"morphology.{name}"][index] = value
+
+    def with_characters(rig, table):
+        own = {
+            name: table[f"morphology.{name}"].sum(axis=1)
+            for name in ("clock.rate", "clock.scale", "clock.lengths", "alpha")
+        }
+        return checks.statistics(rig, table) | {name: np.float32(own[name]) for name in own}
+
+    for _ in rig.each(table):
+        rig.refresh()
+    kernels = checks.lone_moves(rig, BY_PRIOR, steps=steps)
+    kernels = {name: kernels[name] for name in only or kernels}
+    checks.check_invariance(
+        rig, table, kernels, weights, None, rig.new_data(vectors), with_characters
+    )
 
 
 def check_local_excursions(model, count):

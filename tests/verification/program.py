@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from fbdinfer.core.dataset import Calibration, Characters, Dataset, Fossil, Partition, Tree
+from fbdinfer.core.dataset import (
+    Calibration,
+    Characters,
+    Dataset,
+    Fossil,
+    Partition,
+    Phylogram,
+    Tree,
+)
 from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.mcmc.run import sample
 from tests.verification import monte_carlo
@@ -13,6 +21,7 @@ from tests.verification.reference import (
     sequences,
     tree_priors,
 )
+from tests.verification.reference.model import SITES
 
 
 def _stated_density(bound):
@@ -40,12 +49,17 @@ def dataset_of(model):
     return Dataset(
         Tree(model.tips, np.array(model.children, dtype=np.int64)),
         tuple(partition(*item) for item in enumerate(model.alignments)),
-        tuple(Fossil(f"F{i}", *r.limits, r.node, r.placement) for i, r in enumerate(model.fossils)),
+        tuple(
+            Fossil(f"F{i}", *r.limits, r.node, r.placement, r.bed)
+            for i, r in enumerate(model.fossils)
+        ),
         tuple(
             Calibration(f"C{i}", b.node, b.young, b.old, b.rate, _stated_density(b))
             for i, b in enumerate(model.calibrations)
         ),
         model.matrix and characters_of(model.matrix),
+        Phylogram(np.array([0, *model.counts]) / SITES, SITES) if model.counts else None,
+        model.shared,
     )
 
 
@@ -53,10 +67,17 @@ def settings_of(model, **options):
     def prior(spec):
         return spec and Distribution(spec[0], spec[1:])
 
+    own = {"clock_rate_prior": prior(model.clock_rate_prior)} if model.clock_rate_prior else {}
+    if model.is_extinct:
+        own |= {"speciation_prior": prior(model.d_prior), "extinction_prior": prior(model.r_prior)}
+    if model.prior == "mcmctree":
+        birth = model.d_prior[1] / (1 - model.r_prior[1])
+        own["bdparas"] = birth, birth * model.r_prior[1], model.rho, model.form
+    living = len(model.tips) - len(model.dated_tips)
     return Settings(
         clock=model.clock,
         prior=model.prior,
-        rho=len(model.tips) / model.species if model.species else model.rho,
+        rho=living / model.species if model.species else model.rho,
         taxon_sampling="diversified" if model.species else "random",
         shifts=model.shifts,
         vary=model.vary,
@@ -73,7 +94,8 @@ def settings_of(model, **options):
                 "recognition_prior": prior(model.recognition_prior),
             },
             "oldest": {"fossil_sampling": "oldest"},
-        }[model.listing],
+        }[model.listing]
+        | own,
         model="partitions" if model.substitution else None,
         clock_per_partition=model.clock_per_partition,
         **options,
@@ -118,7 +140,8 @@ def _clock_quantities(model, draws):
     if model.clock == "dpp":
         categories = dirichlet_process.categories(draws.scaled_rates)
         return {"concentration": draws.concentration, "rate_categories": categories}
-    values = {"root_height": draws.height, "clock_rate": draws.height / draws.ages[:, 0]}
+    rate = (draws.height / clocks.root_height(model, draws)).round(12)  # it may be fixed
+    values = {"root_height": draws.height, "clock_rate": rate}
     return values if model.clock == "strict" else values | {"clock_spread": draws.spread}
 
 
@@ -133,13 +156,17 @@ def _of_partitions(parts):
 
 def quantities(model, draws):
     """What a run ought to report, from reference draws."""
-    root, process = draws.ages[:, 0], tree_priors.process_of(model, draws)
+    root, process = clocks.root_height(model, draws), tree_priors.process_of(model, draws)
     ancestors = tree_priors.sampled_ancestors(draws)
     own_clocks = clocks.each(model, draws)
     sites = [each.shape[1] for each in model.alignments] if model.clock_per_partition else None
     scaled_rates = np.average([own.scaled_rates for own in own_clocks], axis=0, weights=sites)
     values = _arrays(draws.ages, scaled_rates / root[:, None], draws.fossil_ages, ancestors)
     values |= {"d": draws.d, "r": draws.r, "lambda": process.birth, "mu": process.death}
+    if model.is_extinct:
+        values |= {"d": process.birth - process.death, "r": process.death / process.birth}
+    for row, ages in zip(model.fossils, draws.fossil_ages.T, strict=True):
+        values |= {f"bed_age[{row.bed}]": ages} if row.bed else {}
     if model.samples_fossils:
         values |= {"s": draws.s, "psi": process.psi}
     if model.prior in ("fbd", "heath2013") and model.attaches_fossils:

@@ -17,7 +17,7 @@ from fbdinfer.mcmc.assembly import build_chains
 from fbdinfer.mcmc.chain import Cycle
 from fbdinfer.mcmc.iteration import walk
 from fbdinfer.model.build import ModelBuilder
-from fbdinfer.model.clocks.relaxed import LEAST_VARIANCE_RATIO
+from fbdinfer.model.clocks.relaxed import LEAST_VARIANCE_RATIO, RelaxedClock
 from fbdinfer.model.fossils import attachments as layout
 from fbdinfer.model.surrogate.density import pairs_from_table
 from fbdinfer.model.surrogate.term import SequenceTerm
@@ -43,10 +43,12 @@ def _by_category(values):
 
 
 def _clock_fields(model, name, draws):
-    root = draws.ages[:, :1]
+    root = draws.ages[:, :1] - model.youngest
     height = np.ones_like(root) if model.clock == "dpp" else draws.height[:, None]
     multipliers = np.pad(draws.scaled_rates / height, ((0, 0), (1, 0)), constant_values=1.0)
     values = {f"{name}.rate": height / root, f"{name}.multipliers": multipliers}
+    if (prior := model.clock_rate_prior) and prior[0] == "fixed":
+        values[f"{name}.rate"][:] = prior[1]  # exactly
     if model.clock == "dpp":
         values |= _categories(name, draws.concentration, draws.scaled_rates)
         values[f"{name}.category_log_multipliers"] = np.log(_by_category(draws.scaled_rates))
@@ -56,7 +58,7 @@ def _clock_fields(model, name, draws):
 
 
 def _clock_draws(model, name, table):
-    height = table[f"{name}.rate"] * table["tree.ages"][:, :1]
+    height = table[f"{name}.rate"] * (table["tree.ages"][:, :1] - model.youngest)
     draws = Draws(height=height[:, 0], scaled_rates=height * table[f"{name}.multipliers"][:, 1:])
     if model.clock == "dpp":
         values = table[f"{name}.category_log_multipliers"], table[f"{name}.categories.category"]
@@ -102,6 +104,10 @@ class Rig:
         for name, component in self.components.items():
             self.fields |= changing_leaves(component, f"{name}.")
         self.rows = self.components["fossils"].rows if model.fossils else np.empty(0, int)
+        for clock in chain.model.clocks.values():
+            if isinstance(clock, RelaxedClock):  # so that some lengths are firm in some draws
+                clock.firm_spreads[:] = np.resize([0.3, np.inf, 0.5], len(clock.firm_spreads))
+                clock.least_firm_spread = 0.3
         for clock in list(chain.model.clocks.values())[: bool(builder.fits)]:
             # With so few sites, the moves at fixed lengths would never be tried. Now a spread of
             # 0.2 decides.
@@ -179,6 +185,8 @@ class Rig:
         model = self.model
         process = {"tree.ages": draws.ages, "birth_death.diversification": draws.d}
         process["birth_death.turnover"] = draws.r
+        if model.prior == "mcmctree":
+            process = {"tree.ages": draws.ages}
         if model.fossils:
             process["birth_death.sampling"] = draws.s
             process["fossils.ages"] = draws.fossil_ages[:, self.rows]
@@ -220,6 +228,8 @@ class Rig:
         for name, columns in values.items():
             columns = columns.reshape(len(draws), -1)
             table[name][:, : columns.shape[1]] = columns
+        for tip, row in model.dated_tips.items():
+            table["tree.ages"][:, tip] = draws.fossil_ages[:, row]
         if model.has_origin:
             table["tree.ages"][:, 2 * len(model.tips) - 1] = draws.origin
         return table
@@ -230,6 +240,9 @@ class Rig:
         none = np.empty((len(table["tree.ages"]), 0), int)
         table = defaultdict(lambda: none, table)  # a model may have no fossils
         one = {name: columns[:, 0] for name, columns in table.items() if columns.shape[1]}
+        if model.prior == "mcmctree":
+            one["birth_death.diversification"] = np.full(len(none), model.d_prior[1])
+            one["birth_death.turnover"] = np.full(len(none), model.r_prior[1])
         if model.listing == "oldest":  # as in the reference: tips whose ghosts have no length
             table["fossils.attachment_ages"] = table["fossils.ages"]
             table["fossils.kinds"] = np.full(table["fossils.ages"].shape, layout.TIP)

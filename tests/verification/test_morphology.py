@@ -12,7 +12,13 @@ import pytest
 from tests.verification import calibration, checks, morphology_calibration, morphology_checks
 from tests.verification.cases import BY_PARTS_CASES, large_case
 from tests.verification.monte_carlo import assert_uniform_ranks
-from tests.verification.morphology_cases import CASES, LARGE, UNSCORED_CASES, scoring
+from tests.verification.morphology_cases import (
+    CASES,
+    FIXED_TIP_CASES,
+    LARGE,
+    UNSCORED_CASES,
+    scoring,
+)
 from tests.verification.morphology_checks import ScoredRig, leaves_of
 from tests.verification.test_outside_likelihood import IQTREE
 
@@ -122,3 +128,9 @@ def test_ranks_are_uniform(clock):
             ranks, f"characters, {clock} clock", Path(folder) / f"ranks-{clock}-characters.png"
         )
     assert_uniform_ranks(ranks)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", FIXED_TIP_CASES)
+def test_each_move_keeps_the_posterior_of_characters_on_fixed_tips(name):
+    morphology_checks.check_moves_on_fixed_tips(FIXED_TIP_CASES[name], 3000)

@@ -184,6 +184,7 @@ properties:
           preset: { description: the name of one of the paper's methods, type: string }
           placement: { enum: [crown, mrca, root, oldest] }
           characters: { type: boolean }
+          fossils: { type: boolean }
           root_max_factor: *root_max_factor
           timeout: { description: seconds for one analysis, type: number, exclusiveMinimum: 0 }
           threads: { type: integer, minimum: 1 }

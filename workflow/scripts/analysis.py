@@ -22,13 +22,14 @@ ESTIMATES = ("mean", "median", "hpd_low", "hpd_high", "ess", "q025", "q975")
 def input_files(
     tree: LivingTree, sequences: Mapping[str, str], fossils: Sequence[Fossil], method: Method
 ) -> dict[str, str]:
-    """The name and text of the tree, the alignment and the fossils, in that order."""
+    """The name and text of each file. Its stem is the keyword of `fbdinfer.date` that takes it."""
     fossil_name = "fossils.cal" if method.node_calibration else "fossils.tsv"
-    return {
+    files = {
         "tree.nwk": formats.newick(tree),
-        "alignment.fasta": formats.fasta({tip: sequences[tip] for tip in tree.tips}),
+        "alignment.fasta": formats.fasta(formats.sequences_of(tree, sequences)),
         fossil_name: method.fossil_file(tree, fossils),
     }
+    return {name: text for name, text in files.items() if text}
 
 
 @contextmanager
@@ -49,10 +50,10 @@ def analyse(
     started = time.process_time()
     with written(files) as paths:
         folder = f"{paths[0].parent}{os.sep}"
-        keywords: dict[str, Any] = {"threads": 1} | {path.stem: path for path in paths[3:]}
+        keywords: dict[str, Any] = {"threads": 1, "alignment": None} | {p.stem: p for p in paths}
         keywords |= {**options, "max_time": timeout} if timeout else options
         try:
-            result = date(paths[0], paths[1], paths[2], **keywords)
+            result = date(**keywords)
         except (InputError, ArithmeticError) as error:
             message = " ".join(str(error).replace(folder, "").split())
             return {

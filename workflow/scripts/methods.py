@@ -35,7 +35,9 @@ class Method:
 
     def options(self, sample: Sample) -> dict[str, Any]:
         truth = sample.truth[self.needs] if sample.truth and self.needs else None
-        return ({"prior": self.prior} if self.prior else {}) | self.keywords(sample.tree, truth)
+        own = {"prior": self.prior} if self.prior else {}
+        own |= {"fossil_tips": "fixed"} if sample.tree.tip_ages else {}
+        return own | self.keywords(sample.tree, truth)
 
 
 def fixed_true(tree: LivingTree, fossils: Sequence[Fossil]) -> str:
@@ -103,6 +105,8 @@ def method_defined(definition: Mapping[str, Any]) -> Method:
         return calibrated if preset.node_calibration else preset
     placement = definition.get("placement", "crown")
     method = Method(None, _CROWN, takes_characters=definition.get("characters", True))
+    if not definition.get("fossils", True):
+        return replace(method, fossil_file=lambda tree, fossils: "")
     if placement == "oldest":
         return replace(method, choose=lambda tree, found: recovery.oldest_of_each_node(found))
     return replace(method, fossil_file=partial(formats.fossil_table, placement=placement))

@@ -9,6 +9,7 @@ from typing import Any
 from fbdsim import stages
 from fbdsim.fossils import Fossil
 from fbdsim.options import Options
+from fbdsim.partitions import concatenate
 from fbdsim.trees import CompleteTree, living_tree
 from workflow.scripts import job
 from workflow.scripts.files import read_json, write_json
@@ -73,7 +74,8 @@ def _by_options(
     known = {
         key: value for key, value in (truth | {"characters": drawn.characters}).items() if value
     }
-    return {AS_SIMULATED: Sample(drawn.tree, {AS_SIMULATED: list(drawn.fossils)}, truth=known)}
+    sequences = concatenate(drawn.partitions) if drawn.partitions else None
+    return {AS_SIMULATED: Sample(drawn.tree, {AS_SIMULATED: list(drawn.fossils)}, sequences, known)}
 
 
 @cache

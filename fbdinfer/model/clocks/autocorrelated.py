@@ -30,6 +30,8 @@ class AutocorrelatedClock(LognormalClock):
         ages, parent = self.tree.ages, self.tree.parents[branch]
         start = parent if parent == 0 else self.tree.parents[parent]
         time = 0.5 * (ages[start] - ages[branch]) / self.tree.height(ages[0])
+        if time == 0.0:  # the root is a sampled ancestor, and this multiplier bears on nothing
+            time = 1.0
         variance = self.spread * self.spread * time
         change = self.log_multipliers[branch] - self.log_multipliers[parent]
         return -0.5 * ((change + 0.5 * variance) ** 2 / variance + math.log(time))
@@ -53,7 +55,7 @@ class AutocorrelatedClock(LognormalClock):
         self.tree.swap_old_and_new_ages(group)
         return result
 
-    def follow_ages(self, group: int) -> float:
+    def let_lengths_follow(self, group: int) -> float:
         self.propose_group_lengths(group)
         change = self.log_density_near_group(group) - self.log_density_near_group_before(group)
         return change + self.log_root_age_ratio(group)

@@ -13,7 +13,9 @@ from fbdinfer.model.component import ONCE_PER_SWEEP, Component, Effect, Proposal
 from fbdinfer.model.numerics.decay import exp_lanes
 from fbdinfer.model.registry import SPREAD_RATE
 
+# Variances of a branch's log rate, over that of its log length given the sequences.
 LEAST_VARIANCE_RATIO = 0.5
+_FIRM_VARIANCE_RATIO = 100.0
 
 
 class RelaxedClock(Clock):
@@ -28,8 +30,14 @@ class RelaxedClock(Clock):
     old_multipliers: Floats = blank("tree.node_count")
     old_log_multipliers: Floats = blank("tree.node_count")
     old_state: Snapshot = NOTHING
+    firm_spreads: Floats = blank("tree.node_count")  # from which on each branch's length is firm
+    least_firm_spread: float = math.inf
+    is_holding: bool = False  # whether the last move of nodes changed any multiplier
 
     def connect(self, components: Sequence[Component]) -> None:
+        with np.errstate(divide="ignore"):
+            self.firm_spreads[:] = np.sqrt(_FIRM_VARIANCE_RATIO / (self.sites * self.rough_lengths))
+        self.least_firm_spread = self.firm_spreads[1:].min()
         self.old_state = snapshot_of_records(self)
 
     def log_branch_density(self, branch: int) -> float:
@@ -85,21 +93,40 @@ class RelaxedClock(Clock):
     def log_density(self) -> float:
         return self.log_rate_density(self.tree.ages[0]) + self.log_multipliers_density()
 
-    def hold_lengths(self, group: int) -> float:
+    def hold_firm_lengths(self, group: int, spread: float) -> float:
+        """Change the multipliers of the group's branches that are firm at this spread, so that
+        their lengths stay. Returns the log ratio."""
         branches, before = self.tree.groups.branches, self.log_density_near_group_before(group)
         for index in range(branches.starts[group], branches.starts[group + 1]):
             branch = branches.items[index]
             self.old_multipliers[branch] = self.multipliers[branch]
             self.old_log_multipliers[branch] = self.log_multipliers[branch]
             length, duration = self.lengths.values[branch], self.tree.duration(branch)
-            if duration > 0.0 or length > 0.0:  # a sampled ancestor's branch has neither
+            if spread < self.firm_spreads[branch]:
+                self.propose_length(branch)
+            elif duration > 0.0 or length > 0.0:  # a sampled ancestor's branch has neither
                 self.multipliers[branch] = length / (self.rate * duration)
                 self.log_multipliers[branch] = math.log(self.multipliers[branch])
+        self.is_holding = True
         return self.log_density_near_group(group) - before + self.log_root_age_ratio(group)
+
+    def let_lengths_follow(self, group: int) -> float:
+        self.propose_group_lengths(group)
+        return self.log_root_age_ratio(group)
+
+    def follow_ages(self, group: int) -> float:
+        """A node between a firm length and a loose one can move only if just the first is held."""
+        self.is_holding = False
+        if self.spread < self.least_firm_spread:
+            return self.let_lengths_follow(group)
+        return self.hold_firm_lengths(group, self.spread)
+
+    def hold_lengths(self, group: int) -> float:
+        return self.hold_firm_lengths(group, math.inf)
 
     def release_lengths(self, group: int) -> None:
         branches = self.tree.groups.branches
-        for index in range(branches.starts[group], branches.starts[group + 1]):
+        for index in range(branches.starts[group], branches.starts[group + 1] * self.is_holding):
             branch = branches.items[index]
             self.multipliers[branch] = self.old_multipliers[branch]
             self.log_multipliers[branch] = self.old_log_multipliers[branch]

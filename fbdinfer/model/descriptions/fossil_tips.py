@@ -1,6 +1,7 @@
 """Extinct tips that keep their places in the tree."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fbdinfer.core.dataset import Dataset
 from fbdinfer.core.findings import Findings, counted
@@ -59,7 +60,8 @@ class FossilTips(Description):
             for option in (FOSSIL_CLADES, FOSSIL_SAMPLING)
             if option.value(settings) != option.default
         ]
-        return settings
+        has_clock = dataset is None or dataset.partitions or dataset.phylogram or given.prior_only
+        return settings if has_clock else replace(settings, clock="strict")  # the cheapest
 
     def assumptions(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
         if rows := dataset.tip_rows:

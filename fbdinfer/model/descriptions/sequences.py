@@ -151,7 +151,9 @@ class Sequences(Description):
             rows = [(part.name, *map(str, size), model) for part, size, model in cells]
             yield from aligned([("partition", "sites", "patterns", "model"), *rows])
         clocks = " for each partition" if settings.clock_per_partition and partitions else ""
-        yield f"Model: {settings.clock} clock{clocks}, {settings.prior} prior"
+        has_clock = partitions or dataset.phylogram or not dataset.tip_rows
+        clock = f"{settings.clock} clock{clocks}, " if has_clock else ""
+        yield f"Model: {clock}{settings.prior} prior"
         if models:
             yield f"Substitution: {', '.join(dict.fromkeys(models))}"
 

@@ -85,6 +85,11 @@ class CharacterClock(Struct):
             node = self.sampled.preorder[index]
             self.set_branch(node, self.log_gammas[node])
 
+    def scale_lengths(self, factor: float) -> None:
+        self.rate *= factor
+        self.scale *= 1.0 if self.is_strict else factor
+        self.derive()
+
     def log_parameter_density(self, root_age: float) -> float:
         height = self.rate * self.sampled.tree.height(root_age)
         if self.is_strict:
@@ -204,7 +209,7 @@ class Morphology(Component):
         self.alpha = rng.uniform(0.5, 2.0)
 
     def proposals(self) -> Iterator[Proposal]:
-        moves = [scale_character_lengths, scale_character_alpha]
+        moves = [scale_character_lengths, scale_character_alpha, redraw_character_alpha]
         if not self.clock.is_strict:
             moves += [scale_noise_with_lengths, redraw_character_lengths]
             moves += [scale_character_rate_at_fixed_lengths, scale_noise_at_fixed_lengths]
@@ -251,11 +256,8 @@ def _decide(morphology: Morphology, log_ratio: float) -> bool:
 @move(Effect.CHANGES_OWN_LIKELIHOOD)
 def scale_character_lengths(morphology: Morphology, target: int, step: float) -> bool:
     """Shift log c, and log θ with it, which scales every length. Hastings ratio: 1."""
-    clock = morphology.clock
     shift, before = _begin(morphology, step)
-    clock.rate *= math.exp(shift)
-    clock.scale *= 1.0 if clock.is_strict else math.exp(shift)
-    clock.derive()
+    morphology.clock.scale_lengths(math.exp(shift))
     return _decide(morphology, morphology.update_likelihood(0) - before)
 
 
@@ -266,6 +268,26 @@ def scale_character_alpha(morphology: Morphology, target: int, step: float) -> b
     if not _LEAST_ALPHA < morphology.alpha * math.exp(shift) < _GREATEST_ALPHA:
         return False
     morphology.alpha *= math.exp(shift)
+    return _decide(morphology, morphology.update_likelihood(0) - before)
+
+
+@move(Effect.CHANGES_OWN_LIKELIHOOD, first_step=0.0)
+def redraw_character_alpha(morphology: Morphology, target: int, step: float) -> bool:
+    """Draw α from its prior, which the Hastings ratio cancels.
+
+    Characters that must vary are the faster ones, so an α near 0 fits like a high one with longer
+    branches, and those between may fit worse than either. The lengths are scaled by a random power
+    of the inverse change in those characters' mean rate, which shifts their logs.
+    """
+    likelihood, random, old = morphology.likelihood, morphology.random, morphology.alpha
+    new = -math.log(1.0 - random.uniform())
+    if not _LEAST_ALPHA < new < _GREATEST_ALPHA:
+        return False
+    morphology.old_state.take()
+    before = morphology.log_density() + math.log(new / old) - (new - old)
+    change = likelihood.mean_rate_of_varying(old) / likelihood.mean_rate_of_varying(new)
+    morphology.alpha = new
+    morphology.clock.scale_lengths(change ** (1.0 + random.uniform()))
     return _decide(morphology, morphology.update_likelihood(0) - before)
 
 

@@ -150,7 +150,8 @@ class ScoredGhosts(SummedFossils):
         sampled = self.sampled
         sampled.remember_ages()
         for index in range(members.starts[bed], members.starts[bed + 1]):
-            if (fossil := members.items[index]) >= self.summed_count:
+            fossil = members.items[index]
+            if fossil >= self.summed_count:
                 sampled.move_leaf(
                     sampled.first_fossil + fossil - self.summed_count, self.ages[fossil]
                 )

@@ -293,6 +293,14 @@ class Likelihood(Struct):
                 rate = layout.eigenvalues[index] * self.category_rates[category]
                 self.pruning.decay_rates[CATEGORIES * index + category] = rate
 
+    def mean_rate_of_varying(self, alpha: float) -> float:
+        """About that of the characters that were kept: 1, unless they were chosen for varying."""
+        self.set_alpha(alpha)
+        result, layout = 0.0, self.pruning.layout
+        for category in range(CATEGORIES):
+            result += self.category_rates[category] ** 2 / CATEGORIES
+        return result if layout.batch_count > layout.character_batches else 1.0
+
     def _other_neighbours(self, node: int, faced: int) -> tuple[int, int]:
         sampled = self.sampled
         parent, left, right = sampled.parents[node], sampled.left[node], sampled.right[node]

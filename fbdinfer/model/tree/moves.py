@@ -98,14 +98,20 @@ class MovingTree(DatedTree):
     def decide_on_ages(self, group: int, factor: float) -> bool:
         """End a move that has given a group new ages, and let the branch lengths follow. A factor
         of 0 refuses it."""
-        if factor > 0.0:
-            cheap_ratio = 0.0
-            for clock in self.clocks:
-                cheap_ratio += clock.follow_ages(group)
-            if self.screen(cheap_ratio):
-                dear_ratio = self.ask_dear_ratios(group, factor)
-                return self.close_move(group, self.decide(dear_ratio, self.ratio))
-        self.swap_old_and_new_ages(group)
+        if factor == 0.0:
+            self.swap_old_and_new_ages(group)
+            return False
+        cheap_ratio = 0.0
+        for clock in self.clocks:
+            cheap_ratio += clock.follow_ages(group)
+        if self.screen(cheap_ratio):
+            dear_ratio = self.ask_dear_ratios(group, factor)
+            if self.close_move(group, self.decide(dear_ratio, self.ratio)):
+                return True
+        else:
+            self.swap_old_and_new_ages(group)
+        for clock in self.relaxed_clocks:
+            clock.release_lengths(group)
         return False
 
     def let_components_follow(self, factor: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from tests.verification.reference import dirichlet_process
-from tests.verification.reference.model import Draws, distribution
+from tests.verification.reference.model import SITES, Draws, distribution
 
 HEIGHT = distribution(("gamma", 2.0, 4.0))
 SPREAD = distribution(("exponential", 3.0))
@@ -39,7 +39,22 @@ def each(model, draws):
 def durations(model, draws):
     """[draw, branch], in units of the root's age."""
     spans = [model.span(draws, branch) for branch in model.branches]
-    return np.stack([old - young for young, old in spans], axis=1) / draws.ages[:, :1]
+    return (
+        np.stack([old - young for young, old in spans], axis=1) / root_height(model, draws)[:, None]
+    )
+
+
+def root_height(model, draws):
+    """In time."""
+    return draws.ages[:, 0] - model.youngest
+
+
+def log_chance_of_counts(model, draws):
+    """Poisson, with the root's two branches as one, and up to a constant."""
+    means, counts = SITES * branch_lengths(model, draws), np.array(model.counts)
+    left, right = (branch - 1 for branch in model.children[0])
+    means[:, left], counts[left] = means[:, left] + means[:, right], counts[left] + counts[right]
+    return np.delete(special.xlogy(counts, means) - means, right, axis=1).sum(axis=1)
 
 
 def branch_lengths(model, draws):
@@ -50,7 +65,7 @@ def _step_variances(model, draws, spread):
     """Under `autocorrelated`: from the parent branch's midpoint, or the root, to each midpoint."""
     own = durations(model, draws)
     above = np.pad(own, ((0, 0), (1, 0)))[:, [model.parents[b] for b in model.branches]]
-    return spread[:, None] ** 2 * (own + above) / 2
+    return spread[:, None] ** 2 * np.where(own + above > 0, (own + above) / 2, 1.0)
 
 
 def draw(model, draws, uniform):
@@ -65,7 +80,10 @@ def _draw_one(model, draws, uniform):
     if model.clock == "dpp":
         concentration, scaled_rates = dirichlet_process.draw(uniform, count, HEIGHT)
         return Draws(concentration=concentration, scaled_rates=scaled_rates)
-    height = HEIGHT.ppf(uniform())
+    height = HEIGHT.ppf(u := uniform())
+    if prior := model.clock_rate_prior:
+        rate = prior[1] if prior[0] == "fixed" else distribution(prior).ppf(u)
+        height = rate * root_height(model, draws)
     if model.clock == "strict":
         return Draws(height=height, scaled_rates=np.repeat(height[:, None], count, axis=1))
     spread = SPREAD.ppf(uniform())
@@ -92,6 +110,9 @@ def _log_density_of_one(model, draws):
     if model.clock == "dpp":
         return dirichlet_process.log_density(draws.concentration, draws.scaled_rates, HEIGHT)
     total = HEIGHT.logpdf(draws.height)
+    if prior := model.clock_rate_prior:
+        total = -np.log(time := root_height(model, draws))
+        total += 0 if prior[0] == "fixed" else distribution(prior).logpdf(draws.height / time)
     if model.clock == "strict":
         return total
     multipliers, variance = draws.scaled_rates / draws.height[:, None], draws.spread[:, None] ** 2

@@ -56,7 +56,8 @@ def _propose_offset(room, rate, u):
 def propose_ages(model, uniform, rates):
     """Fossil ages from their ranges, then each node between its floor and its parent."""
     young, old = np.array([row.limits for row in model.fossils]).reshape(-1, 2).T
-    fossil_ages = young + (old - young) * uniform(len(young))
+    beds = [row.bed or index for index, row in enumerate(model.fossils)]
+    fossil_ages = young + (old - young) * uniform(len(young))[:, list(map(beds.index, beds))]
     floors = {node: np.zeros(len(fossil_ages)) for node in range(-1, len(model.children))}
     for region, age in zip(model.regions, fossil_ages.T, strict=True):
         node = min(model.parents.get(branch, -1) for branch in region)
@@ -81,9 +82,16 @@ def propose_ages(model, uniform, rates):
         if node in model.fixed_ages:
             ages[node] = 0 * floors[node] + model.fixed_ages[node]
             continue
+        if node in model.originals:
+            ages[node] = ages[model.originals[node]]
+            continue
         room = ages[model.parents.get(node, -1)] - floors[node]
         offset, log_share = _propose_offset(room, rates.get(node), uniform())
         ages[node] = floors[node] + offset
+        if tips := [model.dated_tips[c] for c in model.children[node] if c in model.dated_tips]:
+            is_ancestor = uniform() < 0.5
+            ages[node] = np.where(is_ancestor, fossil_ages[:, tips].max(axis=1), ages[node])
+            log_share = np.where(is_ancestor, 0.0, log_share)
         log_weight += log_share
     internal = np.array([ages[node] for node in range(len(model.children))])
     draws = Draws(ages=internal.reshape(-1, len(fossil_ages)).T, fossil_ages=fossil_ages)
@@ -97,6 +105,8 @@ def propose_fossil_states(model, draws, uniform):
     draws.states = np.full(draws.fossil_ages.shape, TIP)
     draws.attachments = draws.fossil_ages.copy()
     log_weight = np.zeros(len(draws))
+    for tip, row in model.dated_tips.items():
+        draws.states[np.equal(*model.span(draws, tip)), row] = ANCESTOR
     if model.listing == "narrowest":
         draws.pieces = pieces.propose(model, uniform)
     if model.listing == "oldest" and model.species:
@@ -108,7 +118,7 @@ def propose_fossil_states(model, draws, uniform):
             options[ANCESTOR] = y > 0
         if model.prior == "fbd":
             options[ANCESTOR] = (y > 0) & (tree_priors.lineages_seen(model, draws, fossil, y) > 0)
-            for elder in model.seen_by(fossil):
+            for elder in model.elders_of(fossil):
                 options[elder] = tree_priors.may_inherit(model, draws, fossil, elder)
         counted = np.cumsum(list(options.values()), axis=0)
         state = np.array(list(options))[(counted < uniform() * counted[-1]).sum(axis=0)]
@@ -130,13 +140,14 @@ def propose_history(model, uniform):
             uniform, len(model.calibrations), calibration_base(model)
         )
         rates = {b.node: draws.calibration_rates[:, i] for i, b in enumerate(model.calibrations)}
-    ages, log_weight = propose_ages(model, uniform, rates)
+    with np.errstate(all="ignore"):  # an ancestor may leave the nodes below it no room
+        ages, log_weight = propose_ages(model, uniform, rates)
     draws |= ages
     if model.species:
         draws.cut, log_share = intervals.propose_cut(model, draws, uniform)
         log_weight += log_share
-    log_weight += propose_fossil_states(model, draws, uniform)
     with np.errstate(all="ignore"):
+        log_weight += propose_fossil_states(model, draws, uniform)
         log_weight += tree_priors.log_tree_prior(model, draws)
     # The typeset formulas overflow only where the density is below e^−700.
     return draws, np.where(np.isfinite(log_weight), log_weight, -np.inf)
@@ -155,6 +166,8 @@ def draw_prior(model, count, rng):
         parts.append(draws[np.log(rng.random(batch)) < log_weight - threshold])
     draws, uniform = Draws.join(parts)[:count], random_uniforms(rng, count)
     draws |= clocks.draw(model, draws, uniform)
+    if model.counts:
+        draws.weight = draws.weight * np.exp(clocks.log_chance_of_counts(model, draws))
     if model.alignments:
         draws |= sequences.draw(model, [sites.shape[1] for sites in model.alignments], uniform)
     return draws

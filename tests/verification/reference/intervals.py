@@ -127,7 +127,9 @@ def propose_cut(model, draws, uniform):
 
 def log_missing_species(model, draws, process):
     """With the prior of the cut."""
-    return (model.species - len(model.tips)) * log(process.beta()) - log(draws.ages[:, 0])
+    return (model.species - len(model.tips) + len(model.dated_tips)) * log(process.beta()) - log(
+        draws.ages[:, 0]
+    )
 
 
 def quantities(model, draws, process):

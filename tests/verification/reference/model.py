@@ -14,6 +14,7 @@ from tests.verification.reference import calibration_densities
 
 # A fossil's state is one of these, or the row of the fossil whose heir it is.
 TIP, ANCESTOR = -1, -2
+SITES = 6
 
 
 class Draws(SimpleNamespace):
@@ -40,6 +41,7 @@ class Row:
     placement: str
     young: float
     old: float | None = None
+    bed: str = ""
 
     @property
     def limits(self):
@@ -86,6 +88,10 @@ class Model:
     substitution: tuple[str, ...] = ()  # each partition's model, if they are not all GTR+G
     clock_per_partition: bool = False
     matrix: object = None  # a `morphology.Matrix`
+    clock_rate_prior: tuple | None = None
+    shared: tuple[tuple[int, ...], ...] = ()  # nodes that have one age
+    form: str = "c"  # of MCMCTree's prior, whose d and r are fixed
+    counts: tuple[float, ...] = ()  # of substitutions on each branch but the root's, at `SITES`
 
     @cached_property
     def tips(self):
@@ -129,6 +135,25 @@ class Model:
     def fixed_ages(self):
         return {bound.node: bound.young for bound in self.calibrations if bound.is_fixed}
 
+    @cached_property
+    def dated_tips(self):
+        """The row of each extinct tip."""
+        return {row.node: k for k, row in enumerate(self.fossils) if row.placement == "tip"}
+
+    @property
+    def is_extinct(self):
+        """Then `d` stands for λ, and `r` for μ/(λ + μ)."""
+        return len(self.dated_tips) == len(self.tips)
+
+    @property
+    def youngest(self):
+        return min(row.young for row in self.fossils) if self.is_extinct else 0.0
+
+    @cached_property
+    def originals(self):
+        """For each node that takes its age from another, that other."""
+        return {copy: first for first, *copies in self.shared for copy in copies}
+
     @property
     def has_intervals(self):
         return bool(self.shifts or self.species)
@@ -146,7 +171,7 @@ class Model:
             if placement == "mrca":
                 return set(self.children[node])
             crown, stem = self.below(node), {node}
-            return {"crown": crown, "stem": stem, "total": crown | stem}[placement]
+            return {"crown": crown, "stem": stem, "total": crown | stem, "tip": stem}[placement]
 
         return [region(row.node, row.placement) for row in self.fossils]
 
@@ -158,7 +183,7 @@ class Model:
     def order(self):
         """Smaller regions first, and the youngest first within a region."""
         return sorted(
-            range(len(self.fossils)),
+            (f for f, row in enumerate(self.fossils) if row.placement != "tip"),
             key=lambda f: (len(self.regions[f]), sum(self.fossils[f].limits)),
         )
 
@@ -170,9 +195,16 @@ class Model:
             others = self.order[: self.order.index(fossil)]
         return [other for other in others if self.regions[other] <= self.regions[fossil]]
 
+    def elders_of(self, fossil):
+        """Those whose heir it may be."""
+        tips = [row for tip, row in self.dated_tips.items() if tip in self.regions[fossil]]
+        return self.seen_by(fossil) + tips
+
     def span(self, draws, branch):
         """The ages of a branch's young and old ends."""
         young = draws.ages[:, branch] if branch < len(self.children) else 0 * draws.d
+        if branch in self.dated_tips:
+            young = draws.fossil_ages[:, self.dated_tips[branch]]
         return young, draws.ages[:, self.parents[branch]] if branch else draws.origin
 
 

@@ -1,8 +1,10 @@
 """The tree priors of docs/model.md, term by term."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tests.verification.reference import intervals, oldest, pieces
+from tests.verification.reference import extinct_tips, intervals, mcmctree, oldest, pieces
 from tests.verification.reference.model import ANCESTOR, TIP, distribution
 from tests.verification.reference.process import Process, log
 
@@ -10,32 +12,53 @@ from tests.verification.reference.process import Process, log
 def process_of(model, draws, in_tree=False):
     """`in_tree` leaves out fossils that are no part of the sampled tree."""
     s = draws.s if (model.attaches_fossils if in_tree else model.samples_fossils) else 0 * draws.d
-    process = Process.from_ratios(draws.d, draws.r, s, model.rho)
+    d, r = draws.d, draws.r
+    if model.is_extinct:
+        d, r = d * (1 - r / (1 - r)), r / (1 - r)
+    process = Process.from_ratios(d, r, s, model.rho)
+    if model.rho == 0:
+        later = replace(model, shifts=tuple(age - model.youngest for age in model.shifts))
+        process = intervals.intervals_of(later, draws, process) if model.shifts else process
+        return extinct_tips.Stopped(process, model.youngest)
     return intervals.intervals_of(model, draws, process) if model.has_intervals else process
 
 
 def log_survival(model, draws):
     """The log chance of what the tree part is conditioned on."""
     process, kills = process_of(model, draws), model.prior == "fbdd"
-    if model.has_origin:
-        return log(process.survival(draws.origin, kills))
-    return 2 * log(process.survival(draws.ages[:, 0], kills))
+    top, lineages = (draws.origin, 1) if model.has_origin else (draws.ages[:, 0], 2)
+    if extinct_tips.needs_living(model):
+        return lineages * log(process.survival(top, kills))
+    return lineages * log(1 - process.p0(top))
 
 
-def log_tree_part(model, draws):
-    process = process_of(model, draws, in_tree=True)
+def _log_birth_death(model, draws, process):
     top, lineages = (draws.origin, 1) if model.has_origin else (draws.ages[:, 0], 2)
     total = -lineages * log(process.birth_at(top)) - log_survival(model, draws)
     if model.species:
         total = total + intervals.log_missing_species(model, draws, process)
-    for age in (top, *draws.ages.T):
+
+    def log_node_factor(age):
         log_q = (
             oldest.log_q(model, draws, age) if model.listing == "oldest" else log(process.q(age))
         )
-        total = total + log(4 * process.birth_at(age) * model.rho) - log_q
+        return log(4 * process.birth_at(age) * (1 if model.dated_tips else model.rho)) - log_q
+
+    total = total + log_node_factor(top) + extinct_tips.log_tip_factors(model, draws, process)
+    for node in set(range(len(model.children))) - model.originals.keys():
+        is_branching = extinct_tips.is_branching(model, draws, node)
+        total = total + np.where(is_branching, log_node_factor(draws.ages[:, node]), 0)
+    return total
+
+
+def log_tree_part(model, draws):
+    log_density = mcmctree.log_prior if model.prior == "mcmctree" else _log_birth_death
+    total = log_density(model, draws, process_of(model, draws, in_tree=True))
     for branch in (0, *model.branches) if model.has_origin else model.branches:
         young, old = model.span(draws, branch)
-        total = np.where(young < old, total, -np.inf)
+        total = np.where((young < old) | (branch in model.dated_tips), total, -np.inf)
+    for copy, first in model.originals.items():
+        total = np.where(draws.ages[:, copy] == draws.ages[:, first], total, -np.inf)
     return total
 
 
@@ -87,7 +110,7 @@ def fossil_factor(model, draws, process, fossil):
     if not living:
         ancestor = psi * lineages_seen(model, draws, fossil, y)
         factor = np.where(state == ANCESTOR, ancestor, factor)
-    for elder in model.seen_by(fossil):
+    for elder in model.elders_of(fossil):
         y_elder = draws.fossil_ages[:, elder]
         inherits = (state == elder) & may_inherit(model, draws, fossil, elder) & (z == y_elder)
         if inherits.any():
@@ -109,6 +132,8 @@ def log_fossil_part(model, draws):
 def log_calibrations(model, draws):
     total = 0 * draws.d
     for index, bound in enumerate(model.calibrations):
+        if bound.node in model.originals:
+            continue
         offset = draws.ages[:, bound.node] - bound.young
         if bound.is_fixed:
             density = np.where(offset == 0, 0.0, -np.inf)

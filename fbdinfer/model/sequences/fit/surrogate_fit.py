@@ -19,6 +19,7 @@ from fbdinfer.model.surrogate.density import Surrogate
 
 _TILT_DRAWS, _REFINING_DRAWS = 12, 96
 _LEAST_SHARED = 0.05  # of the sites that either side of a node has
+_NEAR_ZERO = 0.2  # of the standard error of a length's square root
 _CHEAP_LIKELIHOOD = 20_000  # vectors; so few allow twice the draws in a refinement
 
 Poll = Callable[[str], None]
@@ -85,7 +86,9 @@ class Sequences:
         return np.sqrt([self._unrooted(each) for each in lengths[chosen]]), substitution[chosen]
 
     def _unrooted(self, lengths: Floats) -> Floats:
-        return np.asarray(np.bincount(self.exact.coordinate[1:], lengths[1:]), dtype=float)
+        """None is left at 0, as a sampled ancestor's branch is, since the fits divide by them."""
+        unrooted = np.bincount(self.exact.coordinate[1:], lengths[1:])
+        return np.where(unrooted > 0, unrooted, (_NEAR_ZERO * self.exact.deviations) ** 2)
 
 
 def sequences_by_clock(
