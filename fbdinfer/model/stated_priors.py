@@ -118,6 +118,11 @@ class StatedPrior:
         return self._family.log_shape(max(value - self.distribution.offset, 1 / _LARGEST))
 
 
+def clock_rate_prior(settings: Settings) -> StatedPrior | None:
+    given = settings.component_options.get("clock_rate_prior")
+    return StatedPrior("the clock rate", given) if given else None
+
+
 def calibration_prior(calibration: Calibration) -> StatedPrior:
     return StatedPrior(calibration.name, calibration.density)
 

@@ -26,7 +26,7 @@ DATE = f"fbdinfer date {FILES} --clock strict --no-report"
 LONG = DATE.replace("bears.tsv", "many.tsv") + " --ess 100000 --threads 1"
 GUARD = "--max-time 60"  # so that a failing test ends
 RESULTS = ["ages.tsv", "dated.tree", "fossils.tsv", "parameters.tsv", "rates.tsv"]
-RESULTS += ["trace.log", "trees.nex"]
+RESULTS += ["dated.nwk", "trace.log", "trees.nex"]
 
 
 @pytest.fixture(autouse=True)

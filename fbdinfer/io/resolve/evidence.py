@@ -13,12 +13,12 @@ from fbdinfer.io.calibrations.other_programs import default_rate
 from fbdinfer.io.calibrations.rows import CalibrationRow, check_duplicates, check_order
 from fbdinfer.io.fossils.fossil_table import FossilRow
 from fbdinfer.io.resolve.shared_ages import Sets, with_copies
-from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.stated_priors import (
     StatedPrior,
     age_prior,
     calibration_prior,
+    clock_rate_prior,
     root_stem_fossils,
 )
 

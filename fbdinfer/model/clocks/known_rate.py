@@ -10,8 +10,8 @@ import numpy as np
 from fbdinfer.model.clocks.clock import Clock, build_clock, clock_class, scale_clock_rate
 from fbdinfer.model.clocks.relaxed import scale_clock_rate_at_fixed_lengths
 from fbdinfer.model.component import Parts, Proposal
-from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.numerics.distributions import Density, build_density
+from fbdinfer.model.stated_priors import clock_rate_prior
 
 
 @cache

@@ -12,7 +12,13 @@ from fbdinfer.model.descriptions import Builder, Description, Given, joined
 from fbdinfer.model.descriptions.options import Option, one_of, prior_on_positive_number, switch
 from fbdinfer.model.descriptions.sequences import clock_labels
 from fbdinfer.model.registry import CLOCKS, clock_priors
-from fbdinfer.model.stated_priors import StatedPrior, age_prior, calibration_prior, rounded
+from fbdinfer.model.stated_priors import (
+    StatedPrior,
+    age_prior,
+    calibration_prior,
+    clock_rate_prior,
+    rounded,
+)
 
 if TYPE_CHECKING:
     from fbdinfer.core.samples import Samples
@@ -27,11 +33,6 @@ CLOCK_RATE_PRIOR = Option(
 _TAIL, _SLACK = 0.001, 10.0  # so that only a gross conflict is refused, such as a wrong unit
 _SATURATED = 0.45  # a share of differing sites that sets no upper limit on a distance
 _TIPS_COMPARED = 8
-
-
-def clock_rate_prior(settings: Settings) -> StatedPrior | None:
-    given = CLOCK_RATE_PRIOR.value(settings)
-    return given and StatedPrior("the clock rate", given)
 
 
 class Clocks(Description):

@@ -7,13 +7,12 @@ from fbdinfer.core.dataset import Dataset
 from fbdinfer.core.findings import Findings, listed
 from fbdinfer.core.settings import Settings
 from fbdinfer.model.descriptions import Builder, Description, Given, flags_given
-from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.descriptions.options import (
     Option,
     prior_on_positive_fraction,
     prior_on_positive_number,
 )
-from fbdinfer.model.stated_priors import StatedPrior, root_is_bounded
+from fbdinfer.model.stated_priors import StatedPrior, clock_rate_prior, root_is_bounded
 
 SPECIATION_PRIOR = Option(
     "--speciation-prior PRIOR",

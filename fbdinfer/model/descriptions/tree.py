@@ -7,7 +7,6 @@ from fbdinfer.core.dataset import Calibration, Dataset, Fossil
 from fbdinfer.core.findings import Caution, Findings, quoted
 from fbdinfer.core.settings import FEW_FOSSILS, Settings
 from fbdinfer.model.descriptions import Builder, Description, Given, Run
-from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.descriptions.options import Option, positive_number, prior_on_positive_number
 from fbdinfer.model.families import member
 from fbdinfer.model.families.parsing import doubts_about_age_prior
@@ -15,6 +14,7 @@ from fbdinfer.model.stated_priors import (
     StatedPrior,
     age_option,
     age_prior,
+    clock_rate_prior,
     median_and_range,
     root_is_bounded,
     root_stem_fossils,

@@ -14,9 +14,8 @@ from fbdinfer.core.dataset import Dataset, Fossil, Tree
 from fbdinfer.core.findings import InputError
 from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.model.component import Parts
-from fbdinfer.model.descriptions.clocks import clock_rate_prior
 from fbdinfer.model.numerics.distributions import build_density
-from fbdinfer.model.stated_priors import age_prior, calibration_prior
+from fbdinfer.model.stated_priors import age_prior, calibration_prior, clock_rate_prior
 from fbdinfer.model.tree.dated_tree import NO_GROUP
 from fbdinfer.model.tree.moves import MovingTree
 from fbdinfer.model.tree.node_groups import NodeGroups, build_groups

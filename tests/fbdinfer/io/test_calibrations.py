@@ -122,9 +122,9 @@ def test_what_mcmctree_keeps_in_its_control_file_is_asked_for(calibrated):
     assert calibrated(tree=tree, root_prior="<1.0", time_unit="100Ma").notes == ()
 
 
-def test_nodes_that_mcmctree_would_tie_together_are_announced(calibrated):
-    (note,) = calibrated(tree="((((A,B)#1,C),D),(E,F)#1)'B(20,30)';").notes
-    assert "marked #1" in note
+def test_nodes_that_mcmctree_would_tie_together_share_an_age(calibrated):
+    analysis = calibrated(tree="((((A,B)#1,C),D),(E,F)#1)'B(20,30)';")
+    assert analysis.dataset.shared_ages == ((3, 4),) and not analysis.notes
 
 
 def test_the_trees_calibrations_give_way_aloud_and_can_be_asked_for(calibrated):

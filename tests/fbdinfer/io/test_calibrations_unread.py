@@ -97,7 +97,7 @@ def test_one_cause_gives_one_error(problems, text, message):
         (labelled('[&label="Q(1,2)"]'), 'the label "Q(1,2)" is not used'),
         (TREEPL + "mxa = x 5\n", 'line 4: the setting "mxa = x 5" is not used'),
         ("C -1\nD -1\nroot -50\n", "the date of C, D, -1, is taken as the present"),
-        ("((((A,B)'#1 B(3,4)',C),D),(E,F)#1)@50;", "no calibration, such as the ancestor of E, F"),
+        ("((((A,B)'#1 B(3,4)',C)#1,D),(E,F))@50;", "each keeps an age of its own"),
         (labelled("", "'>50'"), "'B(50, RootAge)'"),
     ],
 )

@@ -162,9 +162,8 @@ def test_tips_that_differ_in_case_get_a_warning(read):
 
 
 def test_a_lone_living_tip_is_named_as_the_cause(problems):
-    (problem,) = problems(
-        tree="((A,F),G);", fossils="fossil,age\nF,1\nG,2\n", alignment=None, prior_only=True
-    )
+    files = {"tree": "((A,F),G);", "fossils": "fossil,age\nF,1\nG,2\n", "alignment": None}
+    (problem,) = problems(**files, prior_only=True, prior="heath2013")
     assert "the fossil table leaves 1 living tip" in problem
 
 

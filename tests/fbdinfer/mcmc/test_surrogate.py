@@ -157,11 +157,14 @@ def many_small_partitions():
 
 
 def test_excursions_are_accepted_among_many_small_partitions():
-    dataset, settings = many_small_partitions(), Settings(chains=2, seed=1)
-    chains = tuned(dataset, settings)
+    """One run's share has a standard deviation of 0.1, so several are averaged."""
+    shares = []
+    for seed in range(1, 6):
+        chains = tuned(many_small_partitions(), Settings(chains=2, seed=seed))
+        chains.current.advance(100)
+        shares.append(chains._accepted_share())
+    assert np.mean(shares) > 0.6
     own = chains.fits[""]
-    chains.current.advance(100)
-    assert chains._accepted_share() > 0.6
     term, size = chains.chains[0].model.terms[""], own.exact.size
     term.update_tilt()
     slopes = own.exact.slopes(own.surrogate.centre[:size], term.substitution)

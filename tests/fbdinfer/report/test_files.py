@@ -21,7 +21,7 @@ from tests.fbdinfer.report.examples import (
 )
 
 DATA_FILES = {"ages.tsv", "fossils.tsv", "parameters.tsv", "trace.log", "run.json"}
-DATA_FILES |= {"rates.tsv", "dated.tree", "trees.nex"}
+DATA_FILES |= {"rates.tsv", "dated.tree", "dated.nwk", "trees.nex"}
 DATA_FILES |= {"samples.npz", *(f"trace_{chain}.log" for chain in (1, 2, 3, 4))}
 
 
