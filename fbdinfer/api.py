@@ -8,6 +8,7 @@ from __future__ import annotations
 import inspect
 import os
 import re
+import tempfile
 import textwrap
 import time
 from collections.abc import Callable, Sequence
@@ -39,8 +40,11 @@ _LEAST_PRIOR_SECONDS = 5.0
 
 
 def date(
-    tree: _File | dendropy.Tree,
-    alignment: _File | dendropy.CharacterMatrix | Sequence[_File | dendropy.CharacterMatrix] | None,
+    tree: _File | dendropy.Tree | dendropy.TreeList | None = None,
+    alignment: _File
+    | dendropy.CharacterMatrix
+    | Sequence[_File | dendropy.CharacterMatrix]
+    | None = None,
     fossils: _File | pd.DataFrame | None = None,
     *,
     progress: bool = False,
@@ -102,10 +106,61 @@ date.__doc__ = inspect.cleandoc(date.__doc__ or "").replace("{options}", _option
 def prepare(inputs: Inputs, options: Options, findings: Findings | None = None) -> Analysis:
     """Read and check the inputs, and then the priors against them."""
     analysis = load(inputs, options, findings)
+    return analysis if analysis.with_trees else _with_doubts(analysis)
+
+
+def _with_doubts(analysis: Analysis) -> Analysis:
     dataset, settings = analysis.dataset, analysis.settings
     found = (doubt for each in descriptions() for doubt in each.warnings_before(dataset, settings))
     doubts = (replace(doubt, text=printable(doubt.text)) for doubt in found)
     return replace(analysis, warnings=(*analysis.warnings, *doubts))
+
+
+def _sample_set(
+    analysis: Analysis,
+    on_progress: Callable[[Progress], None] | None,
+    checkpoint: Path,
+    resume: bool,
+) -> tuple[Analysis, Samples]:
+    from fbdinfer.mcmc.checkpoint.sets import SetCheckpoint
+    from fbdinfer.mcmc.tree_sets import sample_set
+
+    settings, began = analysis.settings, time.monotonic()
+    stored = SetCheckpoint(checkpoint, analysis.dataset, settings, resume=resume)
+    if analysis.with_trees:
+        if on_progress:
+            on_progress(Progress("bootstrap"))
+        analysis = _with_doubts(analysis.with_trees(settings, checkpoint.parent / "iqtree"))
+        left = settings.max_time and max(settings.max_time + began - time.monotonic(), 1.0)
+        settings = replace(analysis.settings, max_time=left)
+    assert analysis.tree_set is not None
+    dataset, samples = sample_set(analysis.tree_set, settings, stored, on_progress)
+    return replace(analysis, dataset=dataset), samples
+
+
+def _sample(
+    analysis: Analysis,
+    on_progress: Callable[[Progress], None] | None,
+    checkpoint: Path | None,
+    resume: bool,
+) -> tuple[Analysis, Samples]:
+    """The analysis that is returned has the tree on which the samples are given."""
+    from fbdinfer.mcmc.run import sample
+
+    if analysis.tree_set or analysis.with_trees:
+        if checkpoint:
+            return _sample_set(analysis, on_progress, checkpoint, resume)
+        with tempfile.TemporaryDirectory() as folder:
+            return _sample_set(analysis, on_progress, Path(folder, "checkpoint.npz"), False)
+    dataset, settings = analysis.dataset, analysis.settings
+    samples = sample(
+        dataset, settings, on_progress=on_progress, checkpoint=checkpoint, resume=resume
+    )
+    if dataset.samples_topology:
+        from fbdinfer.report.summary_tree import on_summary_tree
+
+        dataset, samples = on_summary_tree(dataset, samples)
+    return replace(analysis, dataset=dataset), samples
 
 
 def run(
@@ -116,12 +171,9 @@ def run(
     *,
     resume: bool = False,
 ) -> tuple[Result, Samples]:
-    from fbdinfer.mcmc.run import sample
-
-    dataset, settings, began = analysis.dataset, analysis.settings, time.monotonic()
-    samples = sample(
-        dataset, settings, on_progress=on_progress, checkpoint=checkpoint, resume=resume
-    )
+    began = time.monotonic()
+    analysis, samples = _sample(analysis, on_progress, checkpoint, resume)
+    dataset, settings = analysis.dataset, analysis.settings
     for each in descriptions():
         samples = each.reported(dataset, samples)
 
@@ -142,12 +194,17 @@ def _recorded_options(analysis: Analysis) -> dict[str, Any]:
     dataset, settings = analysis.dataset, analysis.settings
     settled = ["prior", "ess", "chains", "threads", "seed"]
     settled += ["rho"] * (settings.rho > 0)  # 0 follows from there being no living tip
-    settled += ["clock"] * bool(dataset.partitions or dataset.phylogram or not dataset.tip_rows)
+    settled += ["clock"] * bool(
+        dataset.partitions
+        or dataset.phylogram
+        or not (dataset.tip_rows or dataset.samples_topology)
+    )
     return vars(analysis.options) | {name: getattr(settings, name) for name in settled}
 
 
 def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) -> Samples:
-    """A prior may have tails too heavy to converge, so its iterations are limited.
+    """A prior may have tails too heavy to converge, so its iterations are limited. An
+    uncertain topology is held at its summary.
 
     After a run that the user cut short, it gets no more than that run had. Of `--max-time` it
     gets what that run has not `spent`, or a few seconds.
@@ -165,6 +222,5 @@ def _sample_prior(analysis: Analysis, posterior: Samples, spent: float = 0.0) ->
         max_iterations=iterations,
         max_time=limit and max(limit - spent, min(limit, _LEAST_PRIOR_SECONDS)),
     )
-    return sample(
-        replace(analysis.dataset, partitions=(), characters=None, phylogram=None), settings
-    )
+    bare = replace(analysis.dataset, partitions=(), characters=None, phylogram=None)
+    return sample(replace(bare, topologies=None), settings)

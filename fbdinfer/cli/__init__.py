@@ -98,6 +98,9 @@ def main(tokens: Sequence[str] | None = None) -> NoReturn:
     except BrokenPipeError:  # as after `| head`; Python would complain again when it flushes
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = Status.SYSTEM_FAULT
+    except TimeoutError as error:
+        print(error, *getattr(error, "__notes__", ()), file=sys.stderr)
+        status = Status.NOT_CONVERGED
     except (OSError, MemoryError) as error:
         advice = getattr(error, "__notes__", ["Then repeat the command."])
         print(f"{str(error) or 'Out of memory'}. Mend that.", *advice, file=sys.stderr)

@@ -40,6 +40,8 @@ def describe(dataset: Dataset, settings: Settings) -> str:
     rows = [(prior.subject, str(prior), *median_and_range(prior.quantile)) for prior in priors]
     lines += [f"Time unit: {unit}", "Priors:"]
     lines += aligned([("on", "distribution", "median", "95% range"), *rows])
+    if dataset.topologies and dataset.topologies.source == "bootstrap":
+        return "\n".join([*lines, "The fossils and calibrations are placed once there are trees."])
     for each in descriptions():
         lines += each.details(dataset, settings)
     return "\n".join(lines)
@@ -83,7 +85,7 @@ def run_date(flags: Flags) -> bool:
     _warn(warning for warning in result.warnings if warning not in analysis.notes)
     from fbdinfer.report.wording import closing_summary  # it loads pandas, which `check` does not
 
-    ended = Run(analysis.dataset, analysis.settings, samples)
+    ended = Run(result._dataset, result._settings, samples)
     print(closing_summary(ended, result.ages, result.parameters, folder.path, seconds), flush=True)
     if flags.overwrite and (not result.converged or "unmixed-parameters" in result.warning_codes):
         print("With --resume, leave out --overwrite.", flush=True)

@@ -164,6 +164,19 @@ class Phylogram:
     sites: int
 
 
+@dataclass(frozen=True)
+class Topologies:
+    """Where the topologies come from, if there is not just one."""
+
+    source: Literal["set", "bootstrap", "sampled"]
+    total: int = 0  # trees in the file
+    burn_in: int = 0  # of those
+    counts: tuple[int, ...] = ()  # of the trees that have each distinct topology, once known
+    without_clade: tuple[int, ...] = ()  # of those trees, for each fossil and each calibration
+    digest: str = ""
+    constraints: tuple[tuple[str, ...], ...] = ()  # on a sampled topology: each must be a clade
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """All that the user's files say. Only the FBD priors take `fossils`."""
@@ -175,6 +188,11 @@ class Dataset:
     characters: Characters | None = None
     phylogram: Phylogram | None = None
     shared_ages: tuple[tuple[int, ...], ...] = ()  # each lists nodes that have one age, in order
+    topologies: Topologies | None = None  # `tree` then sums them up, or stands in for that
+
+    @property
+    def samples_topology(self) -> bool:
+        return self.topologies is not None and self.topologies.source == "sampled"
 
     @property
     def has_data(self) -> bool:

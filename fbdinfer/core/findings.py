@@ -62,6 +62,17 @@ class Findings:
         except InputError as error:
             self.problems.extend(error.problems)
 
+    @contextmanager
+    def discarding(self) -> Iterator[None]:
+        """Forget what is found meanwhile."""
+        before = {name: each.copy() for name, each in vars(self).items()}
+        try:
+            yield
+        finally:
+            self.counts = before.pop("counts")
+            for name, items in before.items():
+                getattr(self, name)[:] = items
+
     def raise_problems(self) -> None:
         hidden = [
             f"{name}: {count - limits.PROBLEMS_SHOWN:,} more mistakes are not shown."

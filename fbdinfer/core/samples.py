@@ -14,7 +14,7 @@ Stop = Literal["converged", "max_time", "max_iterations", "interrupted"]
 class Progress:
     """Where a run stands. The least ESS and greatest R-hat are NaN until first measured."""
 
-    phase: Literal["compiling", "fitting", "warm-up", "sampling"]
+    phase: Literal["bootstrap", "compiling", "fitting", "warm-up", "sampling"]
     least_ess: float = float("nan")
     greatest_rhat: float = float("nan")
     seconds_left: float | None = None  # until the ages converge
@@ -35,6 +35,17 @@ class SampledTrees:
     ages: Floats  # of the leaves and the joints
     living_branches: NDArray[np.int32]  # on which each scored fossil's ancestry meets the tree
     joining_ages: Floats  # at which it does
+
+
+@dataclass(frozen=True, eq=False)
+class TreeDraws:
+    """Whole trees, as [chain, draw, node]: first the tips, then any scored fossils, then the rest.
+
+    The root's parent is −1. A sampled ancestor is a leaf whose parent has its age.
+    """
+
+    parents: NDArray[np.int32]
+    ages: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,20 @@ class Samples:
     sampled_trees: SampledTrees | None = None
     rhat_limit: float = 1.01  # the stopping rule's
     tip_ages: Floats | None = None  # [chain, draw, tip], if some tips are extinct
+    # Where the topology is uncertain, `ages` are those of the common ancestor of each node's tips.
+    trees: TreeDraws | None = None
+    has_clade: NDArray[np.bool_] | None = None  # [chain, draw, internal node]
+    own_ages: Floats | None = None  # of each draw's own internal nodes, in any order
+    clade_error: float | None = None  # the greatest standard error of a sampled clade's support
+
+    @property
+    def support(self) -> Floats | None:
+        return None if self.has_clade is None else self.has_clade.mean(axis=(0, 1))
+
+    def ages_of(self, node: int) -> Floats:
+        """In the draws that have its clade."""
+        ages = self.ages[..., node]
+        return ages if self.has_clade is None else ages[self.has_clade[..., node]]
 
     @property
     def converged(self) -> bool:

@@ -40,5 +40,6 @@ class Settings:
     time_unit: float | None = None  # its length in millions of years, if it is known
     model: str | None = None  # of substitution, as `--model` takes it; None is each alphabet's own
     clock_per_partition: bool = False
+    pooled_share: float = 1.0  # for one topology of a set: its `ess` over that of the whole
     # The checked options that have no field above, by their keywords. None has its default.
     component_options: Mapping[str, Any] = field(default_factory=dict, hash=False)

@@ -28,8 +28,9 @@ _FRAME = "Or a pandas.DataFrame."
 DATA = (
     Option(
         "--tree FILE",
-        "A rooted binary topology, as Newick or NEXUS. Required.",
-        in_python="Or a dendropy.Tree.",
+        "A rooted binary topology, or a set of them, as Newick or NEXUS. Without it, IQ-TREE makes "
+        "a set from --alignment, or else the topology is sampled from --morphology.",
+        in_python="Or a dendropy.Tree or TreeList.",
     ),
     Option(
         "--alignment FILE",

@@ -15,6 +15,7 @@ from fbdinfer.mcmc.chain import Chain
 from fbdinfer.mcmc.effort import QUICK_RUN_ESS, USUAL_ESS, effort_for
 from fbdinfer.mcmc.iteration import advance
 from fbdinfer.model.build import Draws
+from fbdinfer.model.tree.dated_tree import WatchedAges
 
 Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
 # The shortest interval among few draws is too short, however independent they are.
@@ -100,11 +101,14 @@ def to_samples(chain: Chain, draws: Draws, thinning: int, stop: Stop) -> Samples
 
 
 def first_goal(settings: Settings) -> int:
-    draws = np.interp(settings.ess, (QUICK_RUN_ESS, USUAL_ESS), _FEWEST_DRAWS)
+    draws = np.interp(
+        settings.ess / settings.pooled_share, (QUICK_RUN_ESS, USUAL_ESS), _FEWEST_DRAWS
+    )
+    draws *= settings.pooled_share
     return math.ceil(max(draws / settings.chains, 50) / (1 - effort_for(settings).discarded))
 
 
-def rhat_limit(wanted_ess: int, nodes: int) -> float:
+def rhat_limit(wanted_ess: int, nodes: int, pooled_share: float = 1.0) -> float:
     """1.01, but more where chance alone would exceed that long after the ESS is reached.
 
     By chance R-hat exceeds 1 by an amount that falls as 1/ESS, and the greatest of many such
@@ -112,7 +116,7 @@ def rhat_limit(wanted_ess: int, nodes: int) -> float:
     """
     excess = _RHAT_EXCESS * max(USUAL_ESS / wanted_ess, 1.0)
     excess *= math.log(max(nodes, _USUAL_NODES), _USUAL_NODES)
-    return round(1 + min(excess, _GREATEST_RHAT_EXCESS), 3)
+    return round(1 + min(excess, _GREATEST_RHAT_EXCESS / min(pooled_share, 1.0)), 3)
 
 
 class StoppingRule:
@@ -121,17 +125,18 @@ class StoppingRule:
 
     def __init__(self, table: DrawTable, settings: Settings) -> None:
         self._table, self._wanted_ess, self._effort = table, settings.ess, effort_for(settings)
-        self.rhat_limit = rhat_limit(settings.ess, int(table.chains[0].model.tree.internal_count))
+        nodes = int(table.chains[0].model.tree.internal_count)
+        self.rhat_limit = rhat_limit(settings.ess, nodes, settings.pooled_share)
         self.least_ess = self.greatest_rhat = math.nan
         self.iterations_needed = 0.0  # a forecast
         self.age_diagnostics: tuple[Floats, Floats] | None = None  # ESS and R-hat, at the end
 
-    def _ages(self) -> tuple[Floats, list[int]]:
-        return self._table.chains[0].model.free_node_ages(self._table.after(self._effort.discarded))
+    def _ages(self) -> WatchedAges:
+        return self._table.chains[0].model.watched_ages(self._table.after(self._effort.discarded))
 
-    def estimate_ess(self) -> None:
-        ages, _ = self._ages()
-        ess = diagnostics.where_varying(diagnostics.quick_ess, ages)
+    def estimate_ess(self, watched: WatchedAges | None = None) -> None:
+        ages, _, support = watched or self._ages()
+        ess = support * diagnostics.where_varying(diagnostics.quick_ess, ages)
         self.least_ess = float(np.fmin.reduce(ess, initial=math.inf))
         shortfall = 1.1 * self._wanted_ess / max(self.least_ess, 1.0)
         self.iterations_needed = self._table.position.iteration * shortfall
@@ -145,9 +150,10 @@ class StoppingRule:
         limit = diagnostics.share_error_limit(self._wanted_ess)
         return all(diagnostics.share_errors(each).max() <= limit for each in choices)
 
-    def _may_be_met(self, ages: Floats, free: list[int]) -> bool:
+    def _may_be_met(self, watched: WatchedAges) -> bool:
         """By the cheap forecasts, for the ages that are not given."""
-        self.estimate_ess()
+        ages, free, _ = watched
+        self.estimate_ess(watched)
         if self.least_ess < 0.95 * self._wanted_ess:
             return False
         rhats = diagnostics.where_varying(diagnostics.quick_rhat, ages)
@@ -156,10 +162,11 @@ class StoppingRule:
 
     def is_met(self, *, last_look: bool = False) -> bool:
         """The forecasts go first, but the last look goes by the figures that are reported."""
-        ages, free = self._ages()
-        if not ((last_look or self._may_be_met(ages, free)) and self._choices_agree()):
+        ages, free, support = watched = self._ages()
+        if not ((last_look or self._may_be_met(watched)) and self._choices_agree()):
             return False
         ess, rhat = diagnostics.ess_and_rhat(ages)
+        ess *= support
         self.greatest_rhat = float(rhat[free].max(initial=1.0))
         self.least_ess = float(ess[free].min(initial=math.inf))
         is_met = self.least_ess >= self._wanted_ess and self.greatest_rhat <= self.rhat_limit

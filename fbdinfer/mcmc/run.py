@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fbdinfer._jit.cache import Compilation, watching_compilation
@@ -49,6 +49,15 @@ class _Watch:
     @property
     def seconds_left(self) -> float:
         return max(self._deadline + self._compilation.seconds - time.monotonic(), 0.0)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """This time does not count."""
+        left, self._deadline = self.seconds_left, math.inf
+        try:
+            yield
+        finally:
+            self._deadline = time.monotonic() + left - self._compilation.seconds
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -162,6 +171,53 @@ def _has_converged_anyway(chains: ChainSet) -> bool:
     return len(chains.sampled) >= FEWEST_DRAWS and chains.stopping_rule.is_met(last_look=True)
 
 
+@dataclass(frozen=True)
+class Sampler:
+    """Runs that share their threads, their time limit and their display."""
+
+    watch: _Watch
+    mapper: Mapper
+    on_progress: Callable[[Progress], None] | None
+
+    def sample(
+        self, dataset: Dataset, settings: Settings, checkpoint: Path | None, *, resume: bool
+    ) -> Samples:
+        report, watch, mapper = self.on_progress or (lambda _: None), self.watch, self.mapper
+        builder = ModelBuilder(dataset, settings, _fit_poll(watch, report))
+        saver, stored = _Saver(checkpoint, builder), checkpoint if resume else None
+        chains = checkpoints.load(stored, builder) if stored else None
+        try:
+            if chains is None:
+                saver.save(None)
+                report(Progress("fitting"))
+                for each in builder.fits.values():
+                    each.fit_at_mode()
+                chains = ChainSet(builder)
+                chains.forget_evaluations()
+            estimate_seconds = _ESTIMATE_SECONDS if self.on_progress else math.inf
+            stop = _drive(chains, mapper, watch, saver, report, estimate_seconds)
+        except _StoppedError as stopped:
+            stop = stopped.reason
+        saver.save(chains)
+        if stop != "converged" and chains and _has_converged_anyway(chains):
+            stop = "converged"
+        chains = chains or ChainSet(builder)
+        samples, rule = chains.samples(stop, mapper), chains.stopping_rule
+        return replace(samples, age_diagnostics=rule.age_diagnostics, rhat_limit=rule.rhat_limit)
+
+
+@contextmanager
+def sampler(
+    settings: Settings, on_progress: Callable[[Progress], None] | None
+) -> Iterator[Sampler]:
+    """Time spent on compiling does not count towards `max_time`."""
+    report, threads = on_progress or (lambda _: None), min(settings.threads, settings.chains)
+    with watching_compilation(lambda: report(Progress("compiling"))) as compilation:
+        watch = _Watch(settings.max_time, compilation)
+        with watch.catching_interrupts(), ThreadPoolExecutor(threads) as pool:
+            yield Sampler(watch, pool.map if threads > 1 else map, on_progress)
+
+
 def sample(
     dataset: Dataset,
     settings: Settings,
@@ -170,35 +226,6 @@ def sample(
     checkpoint: Path | None = None,
     resume: bool = False,
 ) -> Samples:
-    """Sample until the node ages converge, or until a limit or Ctrl-C stops the run.
-
-    Time spent on compiling does not count towards `max_time`.
-    """
-    report = on_progress or (lambda progress: None)
-    threads = min(settings.threads, settings.chains)
-    with watching_compilation(lambda: report(Progress("compiling"))) as compilation:
-        watch = _Watch(settings.max_time, compilation)
-        with watch.catching_interrupts(), ThreadPoolExecutor(threads) as pool:
-            mapper: Mapper = pool.map if threads > 1 else map
-            builder = ModelBuilder(dataset, settings, _fit_poll(watch, report))
-            saver, stored = _Saver(checkpoint, builder), checkpoint if resume else None
-            chains = checkpoints.load(stored, builder) if stored else None
-            try:
-                if chains is None:
-                    saver.save(None)
-                    report(Progress("fitting"))
-                    for each in builder.fits.values():
-                        each.fit_at_mode()
-                    chains = ChainSet(builder)
-                    chains.forget_evaluations()
-                estimate_seconds = _ESTIMATE_SECONDS if on_progress else math.inf
-                stop = _drive(chains, mapper, watch, saver, report, estimate_seconds)
-            except _StoppedError as stopped:
-                stop = stopped.reason
-            saver.save(chains)
-            if stop != "converged" and chains and _has_converged_anyway(chains):
-                stop = "converged"
-            chains = chains or ChainSet(builder)
-            samples = chains.samples(stop, mapper)
-    rule = chains.stopping_rule
-    return replace(samples, age_diagnostics=rule.age_diagnostics, rhat_limit=rule.rhat_limit)
+    """Sample until the node ages converge, or until a limit or Ctrl-C stops the run."""
+    with sampler(settings, on_progress) as running:
+        return running.sample(dataset, settings, checkpoint, resume=resume)

@@ -193,7 +193,7 @@ class ChainSet:
 
     def _balance_parts(self) -> None:
         first = self.chains[0]
-        ages, free = first.model.free_node_ages(self.current.after(1 / 4))
+        ages, free, _ = first.model.watched_ages(self.current.after(1 / 4))
         ess = np.full(ages.shape[2], float(ages[..., 0].size))
         ess[free] = np.nan_to_num(
             diagnostics.where_varying(diagnostics.quick_ess, ages[..., free]), nan=1.0

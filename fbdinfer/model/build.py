@@ -18,7 +18,7 @@ from fbdinfer.model.descriptions import descriptions
 from fbdinfer.model.numerics.random import Random
 from fbdinfer.model.sequences.fit.surrogate_fit import Poll, nodes_on_ridges, sequences_by_clock
 from fbdinfer.model.surrogate.term import SequenceTerm
-from fbdinfer.model.tree.dated_tree import DatedTree
+from fbdinfer.model.tree.dated_tree import DatedTree, WatchedAges
 from fbdinfer.model.tree.start import starting_bounds
 
 _START_ATTEMPTS = 20
@@ -64,12 +64,8 @@ class Model:
     def node_ages(self, draws: Draws) -> Floats:
         return draws["tree"]["ages"]
 
-    def free_node_ages(self, draws: Draws) -> tuple[Floats, list[int]]:
-        """The node ages, and which of them must converge."""
-        ages = self.node_ages(draws)
-        return ages, sorted(
-            set(range(ages.shape[-1])) - set(self.tree.unvarying_nodes(draws["tree"]))
-        )
+    def watched_ages(self, draws: Draws) -> WatchedAges:
+        return self.tree.watched_ages(draws["tree"])
 
     def surrogate_arguments(self, draws: Draws, label: str) -> tuple[Floats, Floats]:
         """One clock's branch lengths and its likelihood's own coordinates, each [draw, entry]."""
@@ -121,7 +117,8 @@ class ModelBuilder:
         self.fits = sequences_by_clock(dataset, settings, poll)  # of the surrogates, by label
         self.ridge_nodes = nodes_on_ridges(dataset.tree, dataset.partitions)
         given = (each.builders(dataset, settings) for each in descriptions())
-        self._builders = {name: build for own in given for name, build in own.items()}
+        latest = {name: build for own in given for name, build in own.items()}
+        self._builders = {name: build for name, build in latest.items() if build}
         self._known: dict[Any, Any] = {}
 
     def build(self, random: Random, decide: Decide, screen: Screen) -> Model:

@@ -34,6 +34,7 @@ COMPONENTS = (
     "mcmctree_prior",
     "branch_lengths",
     "sequences",
+    "uncertain_topology",
 )
 
 _PAPER = "Heath, Huelsenbeck and Stadler (arXiv:1310.2968)"

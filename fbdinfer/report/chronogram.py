@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fbdinfer.core.clades import in_order
 from fbdinfer.core.dataset import Dataset, Tree
 from fbdinfer.core.samples import Floats
 from fbdinfer.core.units import time_unit_phrase
@@ -25,6 +26,7 @@ from fbdinfer.report.plotting import BLUE, INK, MUTED, VERMILION, label, stacked
 from fbdinfer.report.tables import nodes_by_tips
 
 MOST_NUMBERED_TIPS = 500
+WELL_SUPPORTED = 0.95
 LONGEST_AXIS = 2.5  # times the root's median age: a heavy tail must not squeeze the tree
 
 # In inches. The width is that of a journal's page; PDF readers refuse a page over 200 inches.
@@ -32,6 +34,7 @@ _WIDTH, _NARROWEST_TREE, _TALLEST_TREE = 7.1, 4.2, 190.0
 _MARGIN, _LEGEND, _LABEL_GAP = 0.2, 0.3, 0.05
 _FOSSIL_FONT = 6.5
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.4}
+_WEAK: dict[str, Any] = {"marker": "o", "ls": "", "color": INK, "mfc": "white", "mew": 0.6}
 MOST_NAMED_FOSSILS = 30  # with more, those of one clade and placement share a strip
 _MOST_NAMED_SCORED = 150  # these are named apart from the others
 _SCORED = "scored"  # stands for the placement of a fossil that is drawn at its likeliest branch
@@ -143,10 +146,12 @@ def chronogram(
 
     heights = np.pad(ages["median"], (0, len(tree.tips)))
     heights[extinct["node"].to_numpy(int)] = extinct["age"]
-    _draw_tree(axes, tree, heights, ages, layout)
+    heights, support = in_order(tree, heights), np.array(ages.get("support", [1.0] * len(ages)))
+    _draw_tree(axes, tree, heights, ages, support, layout)
+    _draw_weak_nodes(axes, tree, heights, support, layout)
     _draw_extinct_tips(axes, extinct, layout)
     if node_numbers:
-        _draw_node_numbers(axes, tree, ages, layout)
+        _draw_node_numbers(axes, tree, heights, layout)
     beside = 1 + indent / plot_width
     _draw_labels(axes, beside, layout.tips, tip_labels, size=layout.font, style="italic")
     if strips:
@@ -161,7 +166,7 @@ def chronogram(
         + ("" if dataset.has_data else ", without sequences")
         + ("" if converged else ". NOT CONVERGED")
     )
-    _draw_legend(figure, set(table["kind"]), strips)
+    _draw_legend(figure, set(table["kind"]), strips, min(support) < WELL_SUPPORTED)
     return figure
 
 
@@ -180,19 +185,37 @@ def _empty_figure(
 
 
 def _draw_tree(
-    axes: Axes, tree: Tree, heights: Floats, ages: pd.DataFrame, layout: _Layout
+    axes: Axes, tree: Tree, heights: Floats, ages: pd.DataFrame, support: Floats, layout: _Layout
 ) -> None:
     nodes, places, oldest = np.arange(tree.internal_count), layout.nodes, axes.get_xlim()[0]
     left, right = tree.children.T
     gap = np.full(len(nodes), np.nan)
     x = np.column_stack([heights[left], heights[nodes], heights[nodes], heights[right], gap])
     y = np.column_stack([places[left], places[left], places[right], places[right], gap])
+    is_weak = np.append(support < WELL_SUPPORTED, np.zeros(len(tree.tips), bool))
+    x[is_weak[left], 0] = x[is_weak[right], 3] = np.nan  # `_draw_weak_nodes` has their stems
     width = min(1.1, layout.row * 6)
     axes.plot(x.ravel(), y.ravel(), color=INK, lw=width, solid_joinstyle="miter", zorder=3)
     bar = layout.bar_width
-    axes.hlines(places[nodes], ages["hpd_low"], ages["hpd_high"], lw=bar, zorder=2, **_INTERVAL)
+    colours = to_rgba_array(BLUE, _INTERVAL["alpha"] * (0.25 + 0.75 * support)).tolist()
+    axes.hlines(places[nodes], ages["hpd_low"], ages["hpd_high"], colours, lw=bar, zorder=2)
     cut_off = places[nodes][ages["hpd_high"] > oldest]
     axes.plot([oldest] * len(cut_off), cut_off, marker=4, ls="", ms=bar, c=BLUE, clip_on=False)
+
+
+def _draw_weak_nodes(
+    axes: Axes, tree: Tree, heights: Floats, support: Floats, layout: _Layout
+) -> None:
+    """Each with a dashed stem, an open circle, and its support to the right."""
+    if not len(weak := np.flatnonzero(support < WELL_SUPPORTED)):
+        return
+    x, y, width = heights[weak], layout.nodes[weak], min(0.8, layout.row * 6)
+    axes.hlines(y, x, heights[tree.parents[weak]], INK, "--", lw=width, zorder=3)
+    axes.plot(x, y, zorder=4, ms=0.8 * layout.bar_width, **_WEAK)
+    for age, place, share in zip(x, y, support[weak], strict=True):
+        look: dict[str, Any] = {"size": layout.font * 0.66, "va": "center_baseline", "zorder": 6}
+        text, offset = f"{min(share, 0.94):.0%}", (0.4 * layout.bar_width + 1.5, 0)
+        axes.annotate(text, (age, place), offset, textcoords="offset points", c=INK, **look)
 
 
 def _draw_extinct_tips(axes: Axes, tips: pd.DataFrame, layout: _Layout) -> None:
@@ -208,11 +231,11 @@ def _draw_extinct_tips(axes: Axes, tips: pd.DataFrame, layout: _Layout) -> None:
         axes.plot(group["age"], places, zorder=5, clip_on=False, **look)
 
 
-def _draw_node_numbers(axes: Axes, tree: Tree, ages: pd.DataFrame, layout: _Layout) -> None:
+def _draw_node_numbers(axes: Axes, tree: Tree, heights: Floats, layout: _Layout) -> None:
     """Each ends at its node, clear of the names, on the side that its parent's line leaves free."""
     second_children = set(tree.children[:, 1].tolist())
     offset = layout.bar_width / 2 + 0.5
-    for node, age in enumerate(ages["median"]):
+    for node, age in enumerate(heights[: tree.internal_count]):
         below = node in second_children
         axes.annotate(
             str(node + 1),
@@ -374,10 +397,14 @@ def _draw_joins(
     axes.add_collection(LineCollection(lines, colors=colours, lw=_JOIN_WIDTH, zorder=2.5), False)
 
 
-def _draw_legend(figure: Figure, present: set[str], strips: Sequence[_Strip]) -> None:
+def _draw_legend(
+    figure: Figure, present: set[str], strips: Sequence[_Strip], has_weak: bool
+) -> None:
     entries = [
         Line2D([], [], lw=5, solid_capstyle="butt", label="95% HPD of a node's age", **_INTERVAL)
     ]
+    if has_weak:
+        entries.append(Line2D([], [], ms=4, label=f"Support under {WELL_SUPPORTED:.0%}", **_WEAK))
     for kind, look in _KINDS.items():
         if kind in present:
             entries.append(Line2D([], [], ms=_LARGEST_MARKER, label=kind, **look))

@@ -19,6 +19,7 @@ RESULT_FILES = (
     "trace.log",
     "dated.tree",
     "dated.nwk",
+    "summary.tree",
     "trees.nex",
     "chronogram.pdf",
     "through_time.pdf",

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from fbdinfer.core.dataset import Dataset, Tree
+from fbdinfer.core.clades import whole_trees
+from fbdinfer.core.dataset import Dataset, Fossil, Tree
 from fbdinfer.core.samples import Floats, Samples
-from fbdinfer.report.tables import median_ages, median_and_hpd
+from fbdinfer.report.tables import mean_median_and_hpd, median_ages, median_and_hpd
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_. ]+")
 _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
@@ -17,21 +18,37 @@ _MOST_TREES, _FEWEST_TREES = 1000, 100
 _TIPS_IN_ALL = 200_000  # a larger tree gets fewer draws, down to the fewest
 
 
+def _lengths(tree: Tree, heights: Floats) -> tuple[list[str], list[str]]:
+    """The nodes' heights and their branches' lengths, as text."""
+    decimals = _age_decimals(heights[0])
+    heights = heights.round(decimals)
+    lengths = [f":{length:.{decimals}f}" for length in (heights[tree.parents] - heights)[1:]]
+    return [f"height={height:.{decimals}f}" for height in heights], ["", *lengths]
+
+
+def annotated(
+    tree: Tree, heights: Floats, notes: Sequence[Sequence[str]], name: str, converged: bool
+) -> str:
+    rows = zip(*_lengths(tree, heights), notes, strict=True)
+    suffixes = [f"[&{','.join([height, *own])}]{length}" for height, length, own in rows]
+    return _trees_file(tree.tips, {name: _newick(tree, suffixes)}, converged)
+
+
 def dated_trees(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> dict[str, str]:
     """By their files' names. Nodes and extinct tips stand at their median ages."""
-    tree, decimals = dataset.tree, _age_decimals(ages["median"].iloc[0])
-    heights = median_ages(tree, ages, samples).round(decimals)
-    lengths = [f":{length:.{decimals}f}" for length in heights[tree.parents] - heights]
-    lengths[0] = ""
-    notes = _annotations(dataset, ages, samples)
-    suffixes = [
-        f"[&{','.join([f'height={height:.{decimals}f}', *own])}]{length}"
-        for height, own, length in zip(heights, notes, lengths, strict=True)
-    ]
+    tree, notes = dataset.tree, _annotations(dataset, ages, samples)
+    heights = median_ages(tree, ages, samples)
+    plain = _newick(tree, _lengths(tree, heights)[1], list(map(_quote, tree.tips)))
     return {
-        "dated.tree": _trees_file(tree.tips, {"dated": _newick(tree, suffixes)}, samples.converged),
-        "dated.nwk": _newick(tree, lengths, list(map(_quote, tree.tips))) + ";\n",
+        "dated.tree": annotated(tree, heights, notes, "dated", samples.converged),
+        "dated.nwk": plain + ";\n",
     }
+
+
+def taxa_of(dataset: Dataset) -> list[str]:
+    """The leaves of `TreeDraws`."""
+    scored = dataset.characters.fossils if dataset.characters else ()
+    return [*dataset.tree.tips, *(dataset.fossils[row].name for row in scored)]
 
 
 def tree_sample(dataset: Dataset, samples: Samples) -> str:
@@ -39,17 +56,17 @@ def tree_sample(dataset: Dataset, samples: Samples) -> str:
     count = samples.log_prior.size
     wanted = np.clip(_TIPS_IN_ALL // len(dataset.tree.tips), _FEWEST_TREES, _MOST_TREES)
     draws = np.linspace(0, count, min(wanted, count), endpoint=False).astype(int)
+    if samples.trees and not dataset.samples_topology:  # even steps could skip whole topologies
+        draws = np.sort(np.random.default_rng(0).choice(count, len(draws), replace=False))
     ages = samples.ages.reshape(count, -1)[draws]
-    decimals = _age_decimals(float(np.median(ages[:, 0])))
-    taxa, ages = list(dataset.tree.tips), ages.round(decimals)
-    if dataset.characters and (trees := samples.sampled_trees):
-        taxa += [dataset.fossils[row].name for row in dataset.characters.fossils]
-        others = trees.ages.reshape(count, -1)[draws].round(decimals)
-        heights = np.hstack([ages, np.zeros((len(draws), len(dataset.tree.tips) + 1)), others])
-        pairs = zip(trees.parents.reshape(count, -1)[draws], heights, strict=True)
-        texts = [_sampled_tree(dataset.tree, *pair, decimals) for pair in pairs]
+    taxa, decimals = taxa_of(dataset), _age_decimals(float(np.median(ages[:, 0])))
+    if samples.trees or samples.sampled_trees:
+        trees = whole_trees(dataset, samples)
+        parents, heights = (each.reshape(count, -1)[draws] for each in (trees.parents, trees.ages))
+        pairs = zip(parents, heights.round(decimals), strict=True)
+        texts = [_sampled_tree(*pair, decimals) for pair in pairs]
     else:
-        heights = np.pad(ages, ((0, 0), (0, len(taxa))))
+        heights = np.pad(ages.round(decimals), ((0, 0), (0, len(taxa))))
         if samples.tip_ages is not None:
             heights[:, -len(taxa) :] = samples.tip_ages.reshape(count, -1)[draws].round(decimals)
         texts = _trees_of_one_topology(dataset.tree, heights, decimals)
@@ -91,20 +108,30 @@ def _age_decimals(root_age: float) -> int:
     return max(0, 9 - math.floor(math.log10(root_age)))
 
 
-def _annotations(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> list[list[str]]:
-    def summary(mean: float, median: float, low: float, high: float) -> list[str]:
-        interval = f"height_95%_HPD={{{low:.7g},{high:.7g}}}"
-        return [f"height_mean={mean:.7g}", f"height_median={median:.7g}", interval]
+def age_notes(mean: float, median: float, low: float, high: float) -> list[str]:
+    interval = f"height_95%_HPD={{{low:.7g},{high:.7g}}}"
+    return [f"height_mean={mean:.7g}", f"height_median={median:.7g}", interval]
 
+
+def range_note(fossil: Fossil) -> str:
+    return f"age_range={{{fossil.min_age:.10g},{fossil.max_age:.10g}}}"
+
+
+def _annotations(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> list[list[str]]:
     summaries = enumerate(ages[["mean", "median", "hpd_low", "hpd_high"]].to_numpy(), start=1)
-    result = [[*summary(*row), f"node_number={number}"] for number, row in summaries]
+    result = [[*age_notes(*row), f"node_number={number}"] for number, row in summaries]
+    for node, support in enumerate(ages.get("support", ())):
+        result[node].append(f"support={support:.4g}")
     result += [[] for _ in dataset.tree.tips]
     if (tips := samples.tip_ages) is not None:
-        rows = np.vstack([tips.mean(axis=(0, 1)), median_and_hpd(tips)]).T
+        rows = mean_median_and_hpd(tips, None).T
         for fossil in (dataset.fossils[row] for row in dataset.tip_rows):
-            result[fossil.node] += summary(*rows[fossil.node - dataset.tree.internal_count])
-            result[fossil.node] += [f"age_range={{{fossil.min_age:.10g},{fossil.max_age:.10g}}}"]
+            result[fossil.node] += age_notes(*rows[fossil.node - dataset.tree.internal_count])
+            result[fossil.node] += [range_note(fossil)]
     rates = median_and_hpd(samples.branch_rates[..., 1:]).T
+    if samples.has_clade is not None:
+        own = mean_median_and_hpd(samples.branch_rates[..., : len(ages)], samples.has_clade)
+        rates[: len(ages) - 1] = own[1:, 1:].T
     for node, (median, low, high) in enumerate(rates, start=1):
         if math.isfinite(median):
             result[node] += [f"rate={median:.6g}", f"rate_95%_HPD={{{low:.6g},{high:.6g}}}"]
@@ -118,19 +145,19 @@ def _trees_of_one_topology(tree: Tree, heights: Floats, decimals: int) -> list[s
     return [template.format(*each.tolist()) for each in lengths]
 
 
-def _sampled_tree(tree: Tree, parents: np.ndarray, heights: Floats, decimals: int) -> str:
-    """With the nodes of `SampledTrees`. A sampled ancestor is a tip on a branch of length 0."""
-    origin, lengths = 2 * len(tree.tips) - 1, (heights[parents] - heights).tolist()
+def _sampled_tree(parents: np.ndarray, heights: Floats, decimals: int) -> str:
+    """With the nodes of `TreeDraws`. A sampled ancestor is a tip on a branch of length 0."""
+    lengths = (heights[parents] - heights).tolist()
     children: list[list[int]] = [[] for _ in range(len(parents) + 1)]
     for node, parent in enumerate(parents.tolist()):
         children[parent].append(node)
-    from_top = children[origin].copy()
+    from_top = children[-1].copy()
     for node in from_top:
         from_top += children[node]
     texts: dict[int, str] = {}
     for node in reversed(from_top):
         parts = ",".join(f"{texts.pop(c)}:{lengths[c]:.{decimals}f}" for c in children[node])
-        texts[node] = f"({parts})" if parts else str(node - tree.internal_count + (node < origin))
+        texts[node] = f"({parts})" if parts else str(node + 1)
     return texts[from_top[0]]
 
 

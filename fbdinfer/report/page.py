@@ -11,6 +11,7 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from fbdinfer.core.clades import MAJORITY
 from fbdinfer.core.samples import Floats, Samples
 from fbdinfer.model.descriptions import Run, assumptions, unit_sentence
 from fbdinfer.model.descriptions.calibrations import calibrated_nodes
@@ -18,6 +19,7 @@ from fbdinfer.model.stated_priors import StatedPrior
 from fbdinfer.report import wording
 from fbdinfer.report.plotting import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION, as_svg
 from fbdinfer.report.prediction import can_predict_fossils
+from fbdinfer.report.tables import watched
 
 WIDTH, HEIGHT = 180, 30
 _BINS = 60
@@ -100,7 +102,7 @@ def _choose_series(samples: Samples, ages: pd.DataFrame) -> dict[str, Floats]:
         "Log posterior density": samples.log_likelihood + samples.log_prior,
         "Age of the root": samples.ages[..., 0],
     }
-    for node in ages["ess"].iloc[1:].sort_values(kind="stable").index[:2]:
+    for node in watched(ages)["ess"].iloc[1:].sort_values(kind="stable").index[:2]:
         title = f"Age of node {node + 1} (ESS {ages['ess'][node]:.0f})"
         series[title] = samples.ages[..., node]
     for wanted in _PARAMETERS:
@@ -128,7 +130,7 @@ def report_page(
     dataset, settings, samples = run.dataset, run.settings, run.samples
     prior_ages = run.prior.ages if run.prior else None
     thumbnails = [
-        thumbnail(samples.ages[..., node], None if prior_ages is None else prior_ages[..., node])
+        thumbnail(samples.ages_of(node), None if prior_ages is None else prior_ages[..., node])
         for node in range(len(ages))
     ]
     prior_medians = np.nan if prior_ages is None else np.median(prior_ages, axis=(0, 1))
@@ -143,6 +145,7 @@ def report_page(
         through_time=Markup(as_svg(figures["through_time"], "through-time")),
         nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
         thumbnails=thumbnails,
+        majority=MAJORITY,
         fixed_nodes={c.node for c in dataset.calibrations if c.min_age == c.max_age},
         predicts_fossils=can_predict_fossils(samples),
         has_prior=prior_ages is not None,

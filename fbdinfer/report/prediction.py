@@ -51,7 +51,7 @@ def _counts_by_step(ages: Floats, edges: Floats) -> Floats:
 def lineages_at(ages: Floats, dataset: Dataset, samples: Samples, draws: int = _DRAWS) -> Floats:
     """The lineages of the tree, at each of these rising ages, per draw."""
     some_draws = partial(_some_draws, count=draws)
-    nodes = some_draws(samples.ages)
+    nodes = some_draws(samples.ages if samples.own_ages is None else samples.own_ages)
     ends = np.empty((len(nodes), 0)) if samples.tip_ages is None else some_draws(samples.tip_ages)
     unsequenced = [row for row, fossil in enumerate(dataset.fossils) if fossil.max_age == 0]
     first = some_draws(samples.oldest_ages)

@@ -16,6 +16,7 @@ _COMPILING_UNKEPT = (
     "written. Set FBDINFER_CACHE_DIR to a folder that can."
 )
 _PHASES = {
+    "bootstrap": "Making the trees with IQ-TREE",
     "compiling": "Compiling",
     "fitting": "Fitting branch lengths",
     "warm-up": "Warming up",

@@ -13,6 +13,7 @@ from fbdinfer.core.findings import Caution
 from fbdinfer.core.samples import Samples
 from fbdinfer.core.settings import Settings
 from fbdinfer.report.placements import greatest_error
+from fbdinfer.report.tables import watched
 
 FORMAT_VERSION = 1
 
@@ -32,10 +33,11 @@ def run_record(
         "converged": samples.converged,
         "stop": samples.stop,
         "seed": settings.seed,
-        "least_ess": ages["ess"].min(),
-        "greatest_rhat": ages["rhat"].max(),
+        "least_ess": watched(ages)["ess"].min(),
+        "greatest_rhat": watched(ages)["rhat"].max(),
         "rhat_limit": samples.rhat_limit,
         **({"greatest_placement_error": greatest_error(samples)} if samples.sampled_trees else {}),
+        **({"greatest_clade_error": error} if (error := samples.clade_error) is not None else {}),
         "chains": chains,
         "draws_per_chain": draws,
         "thinning": samples.thinning,
@@ -54,7 +56,7 @@ def run_record(
 
 def _recorded_fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Neither the number of threads nor a prior's offset of 0 changes the results."""
-    return {k: v for k, v in pairs if k != "threads" and (k != "offset" or v)}
+    return {k: v for k, v in pairs if k not in ("threads", "pooled_share") and (k != "offset" or v)}
 
 
 def _plain(value: Any) -> Any:

@@ -23,6 +23,7 @@ from fbdinfer.report.files import Content, check_destination, checked_formats, p
 from fbdinfer.report.nexus import dated_trees, tree_sample
 from fbdinfer.report.placements import placements_table, with_placements
 from fbdinfer.report.record import run_record
+from fbdinfer.report.summary_tree import summary_tree
 from fbdinfer.report.tsv import to_tsv, trace_files
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class Result:
     @property
     def converged(self) -> bool:
         """Whether every node age reached the ESS asked for, with an R-hat within the limit, and
-        the chains agree on where any scored fossils join."""
+        the chains agree on where any scored fossils join, and on a sampled topology's clades."""
         return self._samples.converged
 
     @property
@@ -167,6 +168,8 @@ class Result:
                 self._settings, self._samples, self._ages, self._provenance, self._cautions, digest
             ),
         }
+        if self._samples.trees or self._samples.sampled_trees:
+            texts["summary.tree"] = summary_tree(self._dataset, self._samples)
         encoded = {name: text.encode(errors="replace") for name, text in texts.items()}
         return {"samples.npz": stored, **trace_files(self._samples), **encoded}
 

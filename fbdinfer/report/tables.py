@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fbdinfer.core.clades import MAJORITY, in_order
 from fbdinfer.core.dataset import Calibration, Dataset, Fossil, Tree
 from fbdinfer.core.diagnostics import ess_and_rhat, median_and_interval
 from fbdinfer.core.samples import Floats, Samples
@@ -31,6 +32,19 @@ def median_and_hpd(draws: np.ndarray) -> Floats:
     return median_and_interval(draws).T
 
 
+def mean_median_and_hpd(draws: np.ndarray, is_used: np.ndarray | None) -> Floats:
+    """Each quantity's, over the draws in which it is used."""
+    if is_used is None:
+        return np.vstack([draws.mean(axis=(0, 1)), median_and_hpd(draws)])
+    own = (draws[..., k][is_used[..., k]][None, :, None] for k in range(draws.shape[2]))
+    return np.hstack([mean_median_and_hpd(each, None) for each in own])
+
+
+def watched(ages: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the nodes whose ages must converge."""
+    return ages[ages["support"] >= MAJORITY] if "support" in ages else ages
+
+
 def outermost_tips(tree: Tree, nodes: np.ndarray) -> dict[str, list[str]]:
     """For each node, two tips whose most recent common ancestor it is; a tip is named twice."""
     ranges = tree.tip_ranges[nodes]
@@ -48,6 +62,10 @@ def nodes_by_tips(tree: Tree) -> dict[tuple[str, str], int]:
 def ages_table(tree: Tree, samples: Samples) -> pd.DataFrame:
     nodes = np.arange(tree.internal_count)
     summary = summarise(samples.ages, samples.age_diagnostics)
+    if samples.has_clade is not None:
+        summary |= zip(summary, mean_median_and_hpd(samples.ages, samples.has_clade), strict=False)
+    if samples.has_clade is not None or samples.sampled_trees:
+        summary["support"] = np.ones(len(nodes)) if samples.support is None else samples.support
     return pd.DataFrame({"node": nodes + 1, **outermost_tips(tree, nodes), **summary})
 
 
@@ -58,7 +76,7 @@ def median_ages(tree: Tree, ages: pd.DataFrame, samples: Samples) -> Floats:
         if samples.tip_ages is None
         else median_and_hpd(samples.tip_ages)[0]
     )
-    return np.concatenate([ages["median"], tips])
+    return in_order(tree, np.concatenate([ages["median"], tips]))
 
 
 def parameters_table(samples: Samples) -> pd.DataFrame:
@@ -71,7 +89,7 @@ def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
     rows: list[Fossil | Calibration] = [*dataset.fossils, *dataset.calibrations]
     min_age = np.array([row.min_age for row in rows], dtype=float)
     max_age = np.array([row.max_age for row in rows], dtype=float)
-    count = len(dataset.fossils)
+    count, missing = len(dataset.fossils), dataset.topologies and dataset.topologies.without_clade
     placements = [f.placement for f in dataset.fossils] + ["calibration"] * (len(rows) - count)
     age = np.tile([row.min_age or row.max_age or 0.0 for row in rows], (3, 1)).astype(float)
     attachment, sampled_ancestor = np.full_like(age, np.nan), np.full(len(rows), np.nan)
@@ -94,6 +112,7 @@ def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
             "attachment_hpd_low": attachment[1],
             "attachment_hpd_high": attachment[2],
             "sampled_ancestor": sampled_ancestor,
+            **({"trees_without_clade": missing} if missing else {}),
         }
     )
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fbdinfer.core.clades import MAJORITY
 from fbdinfer.core.diagnostics import share_error_limit
 from fbdinfer.core.findings import counted, printable
 from fbdinfer.core.samples import Samples
@@ -15,6 +16,7 @@ from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.stated_priors import age_option, root_is_bounded, rounded
 from fbdinfer.report.placements import greatest_error
 from fbdinfer.report.progress import duration
+from fbdinfer.report.tables import watched
 
 # Why a run stopped before it had converged, and the options with which it goes on.
 STOPS = {
@@ -42,6 +44,13 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
             f" The greatest standard error of a placement's probability is {error:.3f}, and the "
             f"limit is {limit:.3f}."
         )
+    if samples.has_clade is not None:
+        figures += f" Only the ages of clades with a support of {MAJORITY} or more count."
+    if samples.clade_error is not None:
+        figures += (
+            f" The greatest standard error of a clade's support is {samples.clade_error:.3f}, and "
+            f"the limit is {share_error_limit(settings.ess):.3f}."
+        )
     if samples.converged:
         return figures
     reason, remedy = STOPS[samples.stop]
@@ -53,12 +62,12 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
 
 def least_ess(ages: pd.DataFrame) -> str:
     """Over the nodes that have one: an age that is fixed has none."""
-    least = ages["ess"].min()
+    least = watched(ages)["ess"].min()
     return "unknown" if math.isnan(least) else f"{math.floor(least):,}"
 
 
 def greatest_rhat(ages: pd.DataFrame) -> str:
-    greatest = ages["rhat"].max()
+    greatest = watched(ages)["rhat"].max()
     return "unknown" if math.isnan(greatest) else f"{greatest:.3f}"
 
 
@@ -66,8 +75,10 @@ def methods_paragraph(run: Run, ages: pd.DataFrame, release: str) -> str:
     dataset, settings, samples = run.dataset, run.settings, run.samples
     chains, draws = samples.log_prior.shape
     prior = TREE_PRIORS[settings.prior].description
+    topology = "for" if dataset.topologies else "on a fixed topology of"
+    nodes = "the ages of the majority clades" if dataset.topologies else "all node ages"
     sentences = [
-        f"We estimated divergence times on a fixed topology of {len(dataset.tree.tips):,} tips "
+        f"We estimated divergence times {topology} {len(dataset.tree.tips):,} tips "
         f"with fbdinfer (fossilclock {release}), under {prior}.",
         *(
             text
@@ -76,7 +87,7 @@ def methods_paragraph(run: Run, ages: pd.DataFrame, release: str) -> str:
         ),
         f"We ran {counted(chains, 'Markov chain')} (seed {settings.seed}) and kept "
         f"{draws:,} samples from each after warm-up.",
-        f"Over all node ages, the least bulk effective sample size was {least_ess(ages)} and "
+        f"Over {nodes}, the least bulk effective sample size was {least_ess(ages)} and "
         f"the greatest rank-normalised split R-hat was {greatest_rhat(ages)}"
         + ("." if samples.converged else "; the run was stopped before it had converged."),
         "We report posterior medians and 95% highest posterior density (HPD) intervals.",
@@ -92,6 +103,8 @@ def closing_summary(
     figures = f"least ESS {least_ess(ages)}, greatest R-hat {greatest_rhat(ages)}"
     if samples.sampled_trees:
         figures += f", greatest standard error of a placement {greatest_error(samples):.3f}"
+    if samples.clade_error is not None:
+        figures += f", greatest standard error of a clade's support {samples.clade_error:.3f}"
     if samples.converged:
         lines = [f"Converged in {duration(seconds)}: {figures}."]
     else:

@@ -420,7 +420,7 @@ FAULTS = {
         (scored_move, "side-clades", "regraft", 700),
     ),
     "a regrafted ancestor keeps a tip's p0": Fault(
-        "model.morphology.moves._offer_ancestor",
+        "model.morphology.offers._offer_ancestor",
         "at.numerator * at.denominator",
         "at.denominator * at.denominator",
         (scored_move, "side-clades", "regraft", 700),

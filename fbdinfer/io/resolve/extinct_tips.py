@@ -33,8 +33,8 @@ def as_numbered_tips(
                 names |= {row.line: name for row, name in zip(rows, own, strict=True)}
     if specimens:
         source.note(
-            f"the tree has a numbered tip for each row of {listed(specimens, 3)}. The rows are "
-            "taken for those tips in their order here, and each gets any characters of its taxon.",
+            f"each row of {listed(specimens, 3)} is taken for a tip of its own, numbered in its "
+            "order here, and gets any characters of its taxon.",
             code="numbered-specimens",
         )
     renamed = [

@@ -43,7 +43,7 @@ def matched_characters(table: CharacterTable, dataset: Dataset, source: Source) 
     of_fossils = places.keys() - set(tips)
     names = [canonical(fossil.name) for fossil in dataset.fossils]
     scored = [row for row, name in enumerate(names) if name in of_fossils]
-    if dataset.tip_rows:
+    if dataset.tip_rows or dataset.samples_topology:
         if scored:
             source.note(
                 "with fixed fossil tips, only the tips of the tree have characters. Those of "

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
@@ -12,6 +13,7 @@ from fbdinfer.core import limits
 from fbdinfer.core.findings import Findings, InputError, Source
 from fbdinfer.io.resolve.sequence_data import Opened
 from fbdinfer.io.text import files
+from fbdinfer.io.trees.tree_files import thinned
 
 _OBJECTS = {
     "tree": ("dendropy", "Tree"),
@@ -20,6 +22,7 @@ _OBJECTS = {
     ("fossils", "calibrations", "clades", "taxonomy", "rename"), ("pandas", "DataFrame")
 )
 _ALTERNATIVES = {
+    "tree": ", or --alignment and --outgroup, or --morphology",
     "alignment": ", or --sites to use the tree's branch lengths, or --prior-only to do without",
     "fossils": ", or --calibrations, or a tree with MCMCTree's calibrations, or --clock-rate-prior",
 }
@@ -43,9 +46,7 @@ class Opener:
         if given is None or (isinstance(given, str) and not given):
             raise InputError(f"--{role} is missing. Give a file{_ALTERNATIVES.get(role, '')}.")
         if isinstance(given, str | os.PathLike):
-            name = os.fsdecode(given)
-            if "\n" in name or "\0" in name or (name.startswith("(") and name.endswith(";")):
-                raise InputError(f"{role}: give the path of a file, not its content.")
+            name = _name_of(role, given)
             source = Source(name, self._findings)
             limit = limits.ALIGNMENT_BYTES if role in ("alignment", "partitions") else None
             content = files.read_bytes(_path(name), source, limit or limits.FILE_BYTES)
@@ -58,6 +59,24 @@ class Opener:
             raise InputError(f"{role}: give a path{other}, not a {type(given).__name__}.")
         self.checksums[key] = {"object": f"{library}.{kind}"}
         return given, Source(key, self._findings, unit="row")
+
+    def open_trees(self, given: Any, wanted: int) -> Opened:
+        """Of a file of many trees, only a sample is kept."""
+        if type(given).__name__ == "TreeList":
+            self.checksums["tree"] = {"object": "dendropy.TreeList"}
+            return given, Source("tree", self._findings, unit="row")
+        if not (isinstance(given, str | os.PathLike) and given):
+            return self.open("tree", given)
+        source, digest = Source(_name_of("tree", given), self._findings), hashlib.sha256()
+
+        def digested() -> Iterator[bytes]:
+            for chunk in files.chunks(_path(source.name), source):
+                digest.update(chunk)
+                yield chunk
+
+        content = thinned(digested(), wanted, source)
+        self.checksums["tree"] = {"path": source.name, "sha256": digest.hexdigest()}
+        return content, source
 
     def open_alignments(self, given: tuple[Any, ...]) -> list[Opened]:
         """Raises InputError with the mistakes of them all."""
@@ -93,6 +112,13 @@ class Opener:
         for other in filterfalse(_has_alignment_suffix, names):
             source.unused("file", other)
         return [str(Path(name, each)) for each in alignments]
+
+
+def _name_of(role: str, path: str | os.PathLike[str]) -> str:
+    name = os.fsdecode(path)
+    if "\n" in name or "\0" in name or (name.startswith("(") and name.endswith(";")):
+        raise InputError(f"{role}: give the path of a file, not its content.")
+    return name
 
 
 def _path(name: str) -> Path:

@@ -67,7 +67,7 @@ def sort_rows(
         source.problem(
             f"only a sequence tells a living tip from a fossil when its min_age is 0, as for "
             f"{listed((row.taxon for row in undecided), 3)}. Give --alignment, even with "
-            "--prior-only.",
+            "--prior-only; or write extinct or extant in a column status.",
             undecided[0].line,
         )
     keeps_tips = bool(fossil_tips) and len(tips) - len(fossil_tips) < least_living

@@ -43,6 +43,11 @@ class SequenceData:
     with_data: frozenset[str]  # the rows that hold more than gaps and missing data
     _loci: tuple[Locus, ...]
 
+    def encoded(self, names: Sequence[str]) -> list[Partition]:
+        """With a row for each of these names."""
+        numbers = {name: number for number, name in enumerate(names)}
+        return [_partition(locus, numbers) for locus in self._loci]
+
     def partitions(self, tree: Tree, extinct: Collection[str] = ()) -> tuple[Partition, ...]:
         """Rows that are not tips are left out, and a tip that a locus lacks gets gaps there.
 

@@ -1,8 +1,11 @@
 """A file's bytes and text, however it was encoded."""
 
+import io
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -11,6 +14,7 @@ from xopen import xopen
 from fbdinfer.core.findings import Source
 
 ZIP = b"PK\x03\x04"
+_CHUNK_BYTES = 1 << 22
 _NOT_TEXT = {
     ZIP: "a zip archive or an office document",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel or Word file",
@@ -36,12 +40,12 @@ _ODD_SPACE_OR_WIDE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\uff01-\uff5e]"
 _WORD_BEYOND_ASCII = re.compile(r"\w{,20}[^\0-\x7f]\w{,19}")
 
 
-def read_bytes(path: Path, source: Source, limit: int) -> bytes:
+def chunks(path: Path, source: Source) -> Iterator[bytes]:
     """The content of a file or pipe, unpacked if it is compressed."""
     try:
         # Given a descriptor, xopen goes by the content and not by the file's name.
         with path.open("rb") as file, open(file.fileno(), "rb", closefd=False) as nameless:
-            content = xopen(nameless, "rb", threads=0).read(limit + 1)
+            yield from iter(partial(xopen(nameless, "rb", threads=0).read, _CHUNK_BYTES), b"")
     except FileNotFoundError:
         source.fail("there is no such file. Check its name and folder.")
     except IsADirectoryError:
@@ -50,9 +54,19 @@ def read_bytes(path: Path, source: Source, limit: int) -> bytes:
         if reason := getattr(error, "strerror", None):
             source.fail(f"this cannot be read: {reason}.")
         source.fail("this compressed file is damaged or cut short. Copy it again.")
-    if len(content) > limit:
+
+
+def check_size(size: int, limit: int, source: Source) -> None:
+    if size > limit:
         source.fail(f"this is larger than the limit of {limit // 10**6} MB. Is it the right file?")
-    return content
+
+
+def read_bytes(path: Path, source: Source, limit: int) -> bytes:
+    content = io.BytesIO()
+    for chunk in chunks(path, source):
+        content.write(chunk)
+        check_size(content.tell(), limit, source)
+    return content.getvalue()
 
 
 def decode(content: bytes, source: Source) -> str:

@@ -1,13 +1,14 @@
-"""The one tree of a Newick or NEXUS file, as it is written.
+"""Each tree of a Newick or NEXUS file, as it is written.
 
 DendroPy's reader recurses, which fails on deep trees, and does not say on which line a tip stands.
 """
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 from fbdinfer.core import limits
@@ -60,6 +61,16 @@ class Node:
 class WrittenTree:
     root: Node
     unrooted_mark: str = ""  # how the file says that it is unrooted, if it does
+
+    def copy(self) -> "WrittenTree":
+        root = replace(self.root)
+        for node in root.preorder():
+            node.children = [replace(child) for child in node.children]
+        return replace(self, root=root)
+
+
+def ladder(nodes: Iterable[Node]) -> Node:
+    return reduce(lambda below, node: Node(children=[below, node]), nodes)
 
 
 class _Annotations:
@@ -260,17 +271,20 @@ def read_tree(given: Any, source: Source, rename: Renaming | None = None) -> Wri
         source.fail("there is no tree in this file. Give a Newick file, or NEXUS with a tree.")
     if (other := next(written, None)) is not None:
         source.fail(
-            "a second tree starts here. One topology is dated at a time: give a file with one "
-            "tree, such as the best or the consensus tree.",
+            "a second tree starts here. Give a file with one tree.",
             other.root.line,
         )
-    _check_tips(first.root, source)
-    _drop_support_values(first.root)
-    if rename:
-        rename.refuse_clashes({tip.name: tip.line for tip in first.root.tips()}, source)
-        for node in first.root.preorder():
-            node.name = rename(node.name) if len(node.children) < 2 else node.name
+    check_names(first, source, rename)
     return first
+
+
+def check_names(tree: WrittenTree, source: Source, rename: Renaming | None) -> None:
+    _check_tips(tree.root, source)
+    _drop_support_values(tree.root)
+    if rename:
+        rename.refuse_clashes({tip.name: tip.line for tip in tree.root.tips()}, source)
+        for node in tree.root.preorder():
+            node.name = rename(node.name) if len(node.children) < 2 else node.name
 
 
 def _check_tips(root: Node, source: Source) -> None:

@@ -27,14 +27,16 @@ from numpy.typing import NDArray
 
 from fbdinfer._jit.struct import leaves, view
 from fbdinfer.core.atomic import replacing
+from fbdinfer.core.dataset import Dataset
 from fbdinfer.core.findings import InputError
+from fbdinfer.core.settings import Settings
 from fbdinfer.mcmc.checkpoint.analysis_identity import differences, identity
 from fbdinfer.mcmc.checkpoint.migrations import MIGRATIONS, Arrays, Header
 from fbdinfer.mcmc.draws import DrawTable, Position
 from fbdinfer.mcmc.stages import SAMPLE, ChainSet
 from fbdinfer.model.build import ModelBuilder
 
-__all__ = ["FORMAT_VERSION", "identity", "load", "save", "stored_seed"]
+__all__ = ["FORMAT_VERSION", "check_identity", "identity", "load", "opened", "save", "stored_seed"]
 
 FORMAT_VERSION = 3
 _START_AGAIN = "start again with --overwrite in place of --resume"
@@ -98,7 +100,7 @@ def save(path: Path, described: Header, builder: ModelBuilder, chains: ChainSet 
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Header, Any]]:
+def opened(path: Path) -> Iterator[tuple[Header, Any]]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
             header = json.loads(str(stored["header"]))
@@ -120,18 +122,22 @@ def _opened(path: Path) -> Iterator[tuple[Header, Any]]:
 
 
 def stored_seed(path: Path) -> int:
-    with _opened(path) as (header, _):
+    with opened(path) as (header, _):
         return int(header["identity"]["--seed"])
+
+
+def check_identity(path: Path, header: Header, dataset: Dataset, settings: Settings) -> None:
+    if changed := differences(header["identity"], dataset, settings):
+        raise InputError(
+            f"{path}: cannot resume, because this differs from the run that wrote it: "
+            f"{'; '.join(changed)}. Restore that, or {_START_AGAIN}."
+        )
 
 
 def load(path: Path, builder: ModelBuilder) -> ChainSet | None:
     """None if the run had stopped before its chains began."""
-    with _opened(path) as (header, stored):
-        if changed := differences(header["identity"], builder.dataset, builder.settings):
-            raise InputError(
-                f"{path}: cannot resume, because this differs from the run that wrote it: "
-                f"{'; '.join(changed)}. Restore that, or {_START_AGAIN}."
-            )
+    with opened(path) as (header, stored):
+        check_identity(path, header, builder.dataset, builder.settings)
         arrays = dict(stored)
         for version in range(header["format_version"], FORMAT_VERSION):
             header, arrays = MIGRATIONS[version](header, arrays)

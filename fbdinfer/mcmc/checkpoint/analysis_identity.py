@@ -16,7 +16,7 @@ from fbdinfer.core.settings import Settings
 from fbdinfer.model.sequences.fit.surrogate_fit import sequence_digest
 from fbdinfer.model.sequences.matrices import choose_models
 
-_NO_EFFECT_ON_DRAWS = ("ess", "max_time", "max_iterations", "threads", "time_unit")
+_NO_EFFECT_ON_DRAWS = ("ess", "max_time", "max_iterations", "threads", "time_unit", "pooled_share")
 _FIRST_FOSSIL_FIELDS = ("name", "min_age", "max_age", "node", "placement")
 _FIRST_CALIBRATION_FIELDS = ("name", "node", "min_age", "max_age", "rate")
 _CHARACTER_FIELDS = ("fossils", "states", "state_counts", "ordered", "variable_only")
@@ -70,6 +70,9 @@ def identity(dataset: Dataset, settings: Settings) -> dict[str, Any]:
         parts["the branch lengths"] = _digest(phylogram.lengths.tolist(), phylogram.sites)
     if dataset.shared_ages:
         parts["the nodes that share an age (see --shared-ages)"] = _digest(dataset.shared_ages)
+    if dataset.topologies:
+        name = "the constraints" if dataset.samples_topology else "the set of trees"
+        parts[name] = _digest(_plain(dataset.topologies))
     return parts | _options(replace(settings, model=_models(dataset, settings)))
 
 

@@ -296,7 +296,7 @@ class Rates(Component):
         def within(prior: Density, guess: float) -> float:
             return inside(guess, prior.low, prior.high, rng.uniform(0.1, 0.5))
 
-        growth = np.log(self.tree.internal_count + 1) / self.tree.height(self.tree.ages[0])
+        growth = np.log(max(self.tree.internal_count + 1, 2)) / self.tree.height(self.tree.ages[0])
         growth *= rng.uniform(0.5, 1.0)
         self.diversification = within(self.diversification_prior, growth)
         self.turnover = within(self.turnover_prior, rng.uniform(0.2, 0.8))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Builder = str | Callable[[Any, str], Any]
 Given = SimpleNamespace  # every input and option as the user gave it, by its keyword
 _FIRST_IN_TEXT = (
+    "uncertain_topology",
     *("fossils", "fossil_tips", "same_age", "fossil_listing", "calibrations", "shared_ages"),
     *("clocks", "sequences", "branch_lengths", "characters", "birth_death"),
 )
@@ -48,7 +49,8 @@ class Description:
 
     def builders(self, dataset: Dataset, settings: Settings) -> dict[str, Builder]:
         """Its components in this analysis, by their names in a checkpoint. A name may end in a
-        label in square brackets. One that an earlier description gave is replaced."""
+        label in square brackets. One that an earlier description gave is replaced, or with ""
+        left out."""
         return {}
 
     def settle(

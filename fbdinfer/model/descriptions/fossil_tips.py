@@ -42,7 +42,8 @@ class FossilTips(Description):
         self, given: Given, dataset: Dataset | None, settings: Settings, findings: Findings
     ) -> Settings:
         has_tips = bool(dataset and dataset.tip_rows)
-        if not (has_tips or asks_for_fixed_tips(settings)):
+        is_sampled = dataset is not None and dataset.samples_topology
+        if is_sampled or not (has_tips or asks_for_fixed_tips(settings)):
             return settings
         if given.fossils is not None and not TREE_PRIORS[settings.prior].gives_fossils_branches:
             findings.problems.append(
@@ -64,14 +65,14 @@ class FossilTips(Description):
         return settings if has_clock else replace(settings, clock="strict")  # the cheapest
 
     def assumptions(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
-        if rows := dataset.tip_rows:
+        if (rows := dataset.tip_rows) and not dataset.samples_topology:
             yield (
                 f"The tree keeps its {counted(len(rows), 'extinct tip')} (--fossil-tips fixed), so "
                 "the root is the ancestor of all its tips, living or not."
             )
 
     def methods(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
-        if rows := dataset.tip_rows:
+        if (rows := dataset.tip_rows) and not dataset.samples_topology:
             may = not TREE_PRIORS[settings.prior].sampling_kills
             ancestors = ", and could be sampled ancestors" * may
             yield f"Of those, {len(rows):,} were tips of the fixed topology{ancestors}."

@@ -16,6 +16,7 @@ import numpy as np
 from fbdinfer._jit import in_python, jit
 from fbdinfer._jit.snapshot import NOTHING, Snapshot, snapshot_of_records
 from fbdinfer._jit.struct import Derived, Floats, State, Struct, blank, view
+from fbdinfer.core.dataset import Characters
 from fbdinfer.model.component import ONCE_PER_SWEEP, Component, Effect, Parts, Proposal, move
 from fbdinfer.model.fossils.attachments import NOBODY
 from fbdinfer.model.morphology.likelihood import Likelihood, build_likelihood
@@ -228,9 +229,12 @@ class Morphology(Component):
 
 
 def build_morphology(parts: Parts, label: str, kind: type[Morphology] = Morphology) -> Morphology:
-    characters, random = parts.dataset.characters, parts.random
-    assert characters is not None
-    sampled = blank_topology(parts["tree"], len(characters.fossils))
+    assert parts.dataset.characters is not None
+    return morphology_of(parts.dataset.characters, parts, kind)
+
+
+def morphology_of(characters: Characters, parts: Parts, kind: type[Morphology]) -> Morphology:
+    sampled, random = blank_topology(parts["tree"], len(characters.fossils)), parts.random
     is_strict = parts.settings.morphology_clock == "strict"
     clock = CharacterClock(sampled=sampled, random=random, is_strict=is_strict)
     likelihood = build_likelihood(characters, sampled, clock.lengths)

@@ -113,6 +113,12 @@ class ScoredGhosts(SummedFossils):
         """A leaf's place among the fossils."""
         return self.summed_count + leaf - self.sampled.first_fossil
 
+    def can_be_ancestor(self, node: int) -> bool:
+        sampled = self.sampled
+        if not (sampled.first_fossil <= node < sampled.first_joint and self.has_ancestors):
+            return False
+        return sampled.ages[node] > 0.0 and self.heir[self.scored_index(node)] == NOBODY
+
     def update_ghosts(self) -> float:
         """Bring the ghosts and γ in line with the topology. Returns the log ratio of the
         fossils' factors, or −∞ if a fossil has left its region."""

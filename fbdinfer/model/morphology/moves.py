@@ -6,6 +6,7 @@ from fbdinfer._jit import jit
 from fbdinfer.model.component import Effect, move
 from fbdinfer.model.fossils.attachments import NOBODY
 from fbdinfer.model.morphology.ghosts import ScoredGhosts
+from fbdinfer.model.morphology.offers import offer_places
 
 _SHARE_TRIED = 0.4  # of the side branches in each iteration: the ages are slower to mix
 
@@ -59,8 +60,7 @@ def slide_joint(fossils: ScoredGhosts, joint: int, step: float) -> bool:
     sampled, ages, random = fossils.sampled, fossils.sampled.ages, fossils.random
     if not sampled.is_free_joint(joint):
         return False
-    youngest = max(ages[sampled.left[joint]], ages[sampled.right[joint]])
-    oldest = ages[sampled.parents[joint]]
+    youngest, oldest = sampled.older_child_age(joint), ages[sampled.parents[joint]]
     age = ages[joint] + 0.5 * (oldest - youngest) * random.uniform() * random.symmetric_step()
     if not youngest < age < oldest:
         return False
@@ -105,64 +105,8 @@ def _open_branches(fossils: ScoredGhosts, node: int, member_count: int) -> None:
             first <= fossils.branch_places[branch] < stop
             and fossils.branch_depths[branch] <= deepest
             and sampled.ages[sampled.parents[sibling]] > sampled.ages[node]
-            and not sampled.is_ancestral_leaf(sibling)
         )
-        places.is_open[sibling] = places.leads_to_open[sibling] = int(is_open)
-        if not sampled.is_leaf(sibling):
-            places.leads_to_open[sibling] |= places.leads_to_open[sampled.left[sibling]]
-            places.leads_to_open[sibling] |= places.leads_to_open[sampled.right[sibling]]
-
-
-@jit
-def _can_be_ancestor(fossils: ScoredGhosts, node: int) -> bool:
-    sampled = fossils.sampled
-    if not (sampled.first_fossil <= node < sampled.first_joint and fossils.has_ancestors):
-        return False
-    return sampled.ages[node] > 0.0 and fossils.heir[fossils.scored_index(node)] == NOBODY
-
-
-@jit
-def _offer_ancestor(fossils: ScoredGhosts, node: int, sibling: int, age: float) -> None:
-    """The place at which a fossil of this age is an ancestor, and no longer has p0·q as a tip."""
-    places, at = fossils.places, fossils.rates.terms_at(age)
-    is_present = places.siblings[0] == sibling and places.ages[0] == age
-    place = 0 if is_present else places.draw_place(node, sibling, age)
-    places.weigh(place, node, -math.log(at.numerator * at.denominator) - at.exponent)
-
-
-@jit
-def _offer_branching(fossils: ScoredGhosts, node: int, sibling: int, youngest: float) -> None:
-    """A free joint, at an age drawn from 2λ/q, and with the integral of that for its prior."""
-    places, rates, sampled = fossils.places, fossils.rates, fossils.sampled
-    oldest = sampled.ages[sampled.parents[sibling]]
-    at, branch = rates.terms_at(youngest), rates.side_branch(youngest, oldest)
-    if not branch.mass > 0.0:
-        return
-    place = 0
-    if not (places.siblings[0] == sibling and places.ages[0] > youngest):
-        age = rates.draw_attachment_age(youngest, branch, fossils.random.uniform())
-        if not youngest < age < oldest:
-            return
-        place = places.draw_place(node, sibling, age)
-    integral = branch.mass / rates.ghost_end_factor(youngest, at)
-    places.weigh(place, node, math.log(integral) - at.exponent)
-
-
-@jit
-def _offer_places(fossils: ScoredGhosts, node: int) -> None:
-    sampled, places = fossils.sampled, fossils.places
-    age, may_be_ancestor = sampled.ages[node], _can_be_ancestor(fossils, node)
-    for index in range(sampled.preorder_size):
-        sibling = sampled.preorder[index]
-        if places.leads_to_open[sibling]:
-            places.descend_to(sibling)
-        if places.is_open[sibling]:
-            below = sampled.ages[sibling]
-            _offer_branching(fossils, node, sibling, max(age, below))
-            if below < age and may_be_ancestor:
-                _offer_ancestor(fossils, node, sibling, age)
-            elif below > age and _can_be_ancestor(fossils, sibling):
-                _offer_ancestor(fossils, node, sibling, below)
+        places.mark(sibling, is_open)
 
 
 @move(Effect.CHANGES_OWN_LIKELIHOOD, first_step=0.0)
@@ -181,15 +125,8 @@ def regraft(fossils: ScoredGhosts, node: int, step: float) -> bool:
     if not sampled.is_side[node] or fossils.random.uniform() > _SHARE_TRIED:
         return False
     fossils.old_state.take()
-    likelihood, member_count = morphology.likelihood, sampled.list_subtree(node, places.members)
-    places.choose_batches(member_count)
-    likelihood.set_alpha(morphology.alpha)
-    likelihood.face(node, sampled.parents[node])
-    places.prune(node)
-    sampled.derive()
-    likelihood.face(sampled.preorder[0], sampled.origin)
-    _open_branches(fossils, node, member_count)
-    _offer_places(fossils, node)
+    _open_branches(fossils, node, places.lift(node, morphology.alpha))
+    offer_places(fossils, node)
 
     chosen, ratio = places.choose_another(fossils.random)
     # The first of two stages, which spares most refusals the whole likelihood.

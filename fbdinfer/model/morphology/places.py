@@ -88,6 +88,25 @@ class Places(Struct):
         sampled.prune(node)
         clock.set_branch(sibling, log_sum(above, below))
 
+    def lift(self, node: int, alpha: float) -> int:
+        """Prune a node, and get ready to weigh its places. Returns the number of `members`."""
+        sampled, likelihood = self.sampled, self.likelihood
+        member_count = sampled.list_subtree(node, self.members)
+        self.choose_batches(member_count)
+        likelihood.set_alpha(alpha)
+        likelihood.face(node, sampled.parents[node])
+        self.prune(node)
+        sampled.derive()
+        likelihood.face(sampled.preorder[0], sampled.origin)
+        return member_count
+
+    def mark(self, node: int, is_open: bool) -> None:
+        """After its children. A sampled ancestor has no branch to join."""
+        sampled, leads = self.sampled, self.leads_to_open
+        self.is_open[node] = leads[node] = int(is_open and not sampled.is_ancestral_leaf(node))
+        if not sampled.is_leaf(node):
+            leads[node] |= leads[sampled.left[node]] | leads[sampled.right[node]]
+
     def graft(self, node: int, place: int) -> None:
         sampled, clock = self.sampled, self.clock
         sampled.graft(node, self.siblings[place], self.ages[place])

@@ -63,6 +63,9 @@ class SampledTopology(Struct):
         """The child that has living descendants, if either has."""
         return self.right[joint] if self.is_side[self.left[joint]] else self.left[joint]
 
+    def older_child_age(self, joint: int) -> float:
+        return max(self.ages[self.left[joint]], self.ages[self.right[joint]])
+
     def duration(self, node: int) -> float:
         """Of the branch above a node. That above the top bears on no character, and counts as 0."""
         parent = self.parents[node]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from fbdinfer.model.numerics.distributions import Density
 from fbdinfer.model.tree.node_groups import NodeGroups
 
 NO_GROUP = -1
+
+
+class WatchedAges(NamedTuple):
+    """Those by which the stopping rule goes."""
+
+    ages: Floats  # [chain, draw, node]
+    free: list[int]  # the nodes that must converge
+    support: Floats | float = 1.0  # the share of each one's ESS that counts
 
 
 class DatedTree(Component):
@@ -76,6 +84,11 @@ class DatedTree(Component):
     def unvarying_nodes(self, draws: Mapping[str, Floats]) -> list[int]:
         """Those of which no ESS is asked."""
         return self.given_nodes
+
+    @in_python
+    def watched_ages(self, draws: Mapping[str, Floats]) -> WatchedAges:
+        free = set(range(self.internal_count)).difference(self.unvarying_nodes(draws))
+        return WatchedAges(draws["ages"], sorted(free))
 
     @in_python
     def time_scale_proposals(self) -> list[Proposal]:

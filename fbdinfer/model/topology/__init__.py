@@ -1,0 +1,1 @@
+"""A topology that is sampled with its ages, from characters alone."""
