@@ -73,6 +73,7 @@ def summary_tree(dataset: Dataset, samples: Samples) -> str:
             continue
         notes[inner + tip] += [nexus.range_note(dataset.fossils[fossils[leaf]])]
         notes[inner + tip] += [f"sampled_ancestor={is_ancestor[:, tip].mean():.4g}"]
-        if is_ancestor[has_clade[:, parent], tip].mean() > 0.5:
+        is_that_node = is_ancestor[:, tip] & (sample.parents[:, leaf] == nodes[:, parent])
+        if is_that_node[has_clade[:, parent]].mean() > 0.5:
             heights[parent] = heights[inner + tip]
     return nexus.annotated(tree, in_order(tree, heights), notes, "summary", samples.converged)
