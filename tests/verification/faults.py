@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.verification import checks, morphology_cases, morphology_checks
+from tests.verification import checks, morphology_cases, morphology_checks, topology_checks
 from tests.verification.cases import (
     JOINT_CASES,
     LARGE_CASES,
@@ -454,6 +454,24 @@ FAULTS = {
         "and self.source_lengths[2 * node + 1] == second_length",
         "",
         (morphology_checks.check_cached_partials, morphology_cases.CASES["side-clades"]),
+    ),
+    "the two orders of a branching's sides counted as one": Fault(
+        "model.topology.component.WholeTree.log_rate_factors",
+        "2.0 * ",
+        "",
+        (topology_checks.check_density, 300),
+    ),
+    "the joints' Jacobian dropped when a sampled root moves": Fault(
+        "model.topology.component.scale_root",
+        "else sampled.stretch_joints()",
+        "else 0.0 * sampled.stretch_joints()",
+        (topology_checks.check_moves, "free", 300, ["scale_root"]),
+    ),
+    "a clade regrafted into a constraint": Fault(
+        "model.topology.component.WholeTree.open_branches",
+        "levels[sibling] == levels[node]",
+        "levels[sibling] >= levels[node]",
+        (topology_checks.check_moves, "constrained", 300, ["regraft_clade"]),
     ),
 }
 

@@ -32,16 +32,22 @@ class ScoredRig(Rig):
     def compiled_log_exact(self):
         return self.components["morphology"].log_likelihood
 
+    def leaves(self):
+        return leaves_of(self.model)
+
     def new_data(self, leaves):
         """From the vectors that `lay_out` makes of each draw's characters."""
         likelihood, leaves = self.components["morphology"].likelihood, np.array(leaves)
         vectors = likelihood.pruning.vectors[: likelihood.spare_slot * leaves.shape[2]]
         slots = vectors.reshape(likelihood.spare_slot, leaves.shape[2])
-        own = [(slots[node], leaves[:, row]) for row, node in enumerate(leaves_of(self.model))]
+        own = [(slots[node], leaves[:, row]) for row, node in enumerate(self.leaves())]
         return [*own, (likelihood.made_at, 0)]
 
     def table_of(self, draws):
-        table, parents, ages = super().table_of(draws), draws.sampled_parents, draws.sampled_ages
+        return self.with_sampled_trees(super().table_of(draws), draws)
+
+    def with_sampled_trees(self, table, draws):
+        parents, ages = draws.sampled_parents, draws.sampled_ages
         rows, nodes = np.indices(parents.shape)
         is_child = parents[:, None, :] == nodes[0][:, None]
         left = np.where(is_child.any(axis=2), is_child.argmax(axis=2), layout.NOBODY)

@@ -84,7 +84,7 @@ class Rig:
     def __init__(self, model, *, fit=True, site_weight=1.0, part_size=None):
         """With `part_size`, the chain goes by parts of the tree, each of about so many nodes."""
         self.model = model
-        dataset, settings = program.dataset_of(model), program.settings_of(model, chains=1)
+        dataset, settings = self.inputs()
         for partition in dataset.partitions:
             partition.weights[:] *= site_weight
         builder = ModelBuilder(dataset, settings)
@@ -113,6 +113,9 @@ class Rig:
             # 0.2 decides.
             changes = LEAST_VARIANCE_RATIO / 0.2**2
             clock.tree.groups.tying_lengths[:] = changes / (clock.sites * clock.rough_height)
+
+    def inputs(self):
+        return program.dataset_of(self.model), program.settings_of(self.model, chains=1)
 
     def add_pairs(self):
         """Give each surrogate made-up terms for the pairs of coordinates that follow each other."""

@@ -20,6 +20,7 @@ from tests.verification.cases import (
 )
 from tests.verification.morphology_cases import CASES as SCORED_CASES
 from tests.verification.rig import Rig
+from tests.verification.topology_checks import WholeTreeRig
 
 
 def sizes(quick, long):
@@ -35,7 +36,7 @@ def test_every_move_has_a_case():
     modules = [import_module(module.name) for package in found for module in package]
     declared = {value for m in modules for value in vars(m).values() if isinstance(value, Move)}
     cases = [*PRIOR_CASES.values(), *JOINT_CASES.values(), SCORED_CASES["side-clades"]]
-    checked = {name for case in cases for name in Rig(case).moves()}
+    checked = {name for rig in (*map(Rig, cases), WholeTreeRig(())) for name in rig.moves()}
     assert sorted(checked) == sorted(move.name for move in declared)
 
 
