@@ -64,7 +64,9 @@ def tree_sample(dataset: Dataset, samples: Samples) -> str:
         trees = whole_trees(dataset, samples)
         parents, heights = (each.reshape(count, -1)[draws] for each in (trees.parents, trees.ages))
         pairs = zip(parents, heights.round(decimals), strict=True)
-        texts = [_sampled_tree(*pair, decimals) for pair in pairs]
+        end = len(taxa) + ages.shape[1]
+        order = [*range(len(taxa), end), *range(len(taxa)), *range(end, parents.shape[1])]
+        texts = [_sampled_tree(*pair, order, decimals) for pair in pairs]
     else:
         heights = np.pad(ages.round(decimals), ((0, 0), (0, len(taxa))))
         if samples.tip_ages is not None:
@@ -145,11 +147,12 @@ def _trees_of_one_topology(tree: Tree, heights: Floats, decimals: int) -> list[s
     return [template.format(*each.tolist()) for each in lengths]
 
 
-def _sampled_tree(parents: np.ndarray, heights: Floats, decimals: int) -> str:
-    """With the nodes of `TreeDraws`. A sampled ancestor is a tip on a branch of length 0."""
+def _sampled_tree(parents: np.ndarray, heights: Floats, order: list[int], decimals: int) -> str:
+    """With the nodes of `TreeDraws`, and siblings in this order. A sampled ancestor is a tip on a
+    branch of length 0."""
     lengths = (heights[parents] - heights).tolist()
     children: list[list[int]] = [[] for _ in range(len(parents) + 1)]
-    for node, parent in enumerate(parents.tolist()):
+    for node, parent in zip(order, parents[order].tolist(), strict=True):
         children[parent].append(node)
     from_top = children[-1].copy()
     for node in from_top:

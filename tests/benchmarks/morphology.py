@@ -31,8 +31,8 @@ def character_rows(replicate):
     return {taxon.label: str(row) for taxon, row in matrix.items()}
 
 
-def mrbayes_script(replicate, rows, datatype, rate, settings, last):
-    """With fossils of fixed ages, which may join the living tree anywhere."""
+def mrbayes_script(replicate, rows, datatype, rate, settings, last, is_free=False):
+    """With fossils of fixed ages, which may join the living tree anywhere. That may be free too."""
     tree = replicate.true_tree()
     constraints = {}
     for node in tree.preorder_internal_node_iter(exclude_seed_node=True):
@@ -44,7 +44,7 @@ def mrbayes_script(replicate, rows, datatype, rate, settings, last):
         *settings,  # first, since choosing a partition resets the model
         *(f"constraint {name} partial = {taxa}" for name, taxa in constraints.items()),
         *(f"calibrate {name} = fixed({age:.9f})" for name, age in fossils.items()),
-        f"prset topologypr=constraints({','.join(constraints)})",
+        *[f"prset topologypr=constraints({','.join(constraints)})"] * (not is_free),
         "prset brlenspr=clock:fossilization samplestrat=random sampleprob=1 nodeagepr=calibrated",
         "mcmcp nruns=1 nchains=1 printfreq=100000 mcmcdiagn=no checkpoint=no filename=chain",
         *last,

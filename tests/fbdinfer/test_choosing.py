@@ -47,7 +47,14 @@ def files(tmp_path_factory):
     shutil.copytree(folder / "example", folder, dirs_exist_ok=True)
     (folder / "alignment.fasta").rename(folder / "dna.fasta")
     tree = (folder / "tree.nwk").read_text().strip()
+    header, *rows = (folder / "fossils.tsv").read_text().splitlines()
     texts = {
+        "fossils.tsv": f"{header}\tlocality\n" + "".join(f"{row}\t{row[:3]}\n" for row in rows),
+        "bootstrap.trees": f"{tree}\n" * 2,
+        "phylogram.nwk": (folder / "true_tree.nwk").read_text(),
+        "extinct.nwk": "((A,B),C);",
+        "extinct.tsv": "fossil\tage\nA\t380\nB\t372\nC\t390\n",
+        "extinct.nex": "#NEXUS\nbegin data; dimensions nchar=2; matrix\nA 01\nB 00\nC 10\n; end;",
         "with-fossils.tre": tree.replace("T12", "(T12,Extinct)"),
         "morphology.nex": "#NEXUS\nbegin data; dimensions nchar=2; matrix\nT1 01\nF19 10\n; end;",
         "ages.tsv": "fossil\tage\nExtinct\t60\n",
@@ -78,6 +85,8 @@ def test_no_row_of_the_tables_is_passed_over():
     ids=lambda command: command[-45:],
 )
 def test_the_command_is_accepted(command, capsys):
+    if "--tree" not in command and "--alignment" in command and not shutil.which("iqtree2"):
+        pytest.skip("IQ-TREE is not installed")
     if command.startswith("report") or "--resume" in command:
         make_result().write("dated", report=False)
         Path("dated/checkpoint.npz").touch()

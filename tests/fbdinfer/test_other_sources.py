@@ -33,7 +33,7 @@ def folder(tmp_path, monkeypatch):
 
 def given(tree=TREE, **others):
     """Keywords of `fbdinfer.date`, with a file for each text that has a line's end."""
-    keywords = {"alignment": None, "tree": tree + "\n"} | others
+    keywords = {"alignment": None, "tree": tree and tree + "\n"} | others
     for name, value in keywords.items():
         if isinstance(value, str) and "\n" in value:
             Path(name).write_text(value)

@@ -168,4 +168,4 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command in commands:
         main(command.split())
-    assert len(list(tmp_path.glob("*/alignment.fasta"))) == len(commands) > 0
+    assert len(list(tmp_path.glob("*/fossils.tsv"))) == len(commands) > 0

@@ -9,6 +9,7 @@ with a probability of 0.35 by default, 0.31 when that move has more of the turns
 """
 
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,10 @@ ROWS = {
     "F4": "0011100110 1100011010 11110",
 }
 GENERATIONS, BATCHES = 1_500_000, 30
+pytestmark = [
+    pytest.mark.full,
+    pytest.mark.skipif(shutil.which("mb") is None, reason="MrBayes is not installed"),
+]
 
 
 @pytest.fixture
@@ -60,8 +65,9 @@ def _quantities(ages, clades, ancestors, rate, alpha):
     return values | {"rate": rate, "alpha": alpha}
 
 
-def from_mrbayes(replicate):
-    folder, truth = replicate.folder, replicate.true_tree()
+def mrbayes_sample(replicate, is_free=False):
+    """Its trees, and the rate and α of each."""
+    folder = replicate.folder
     settings = [
         "lset coding=variable rates=gamma",
         f"prset clockvarpr=strict clockratepr=exp({ROOT_AGE}) shapepr=exp(1)",
@@ -70,10 +76,15 @@ def from_mrbayes(replicate):
     ]
     last = [f"mcmcp ngen={GENERATIONS} samplefreq=250", "propset ExtSprClock(Tau,V)$prob=0"]
     rows = morphology.character_rows(replicate)
-    script = morphology.mrbayes_script(replicate, rows, "standard", 0.01, settings, last)
+    script = morphology.mrbayes_script(replicate, rows, "standard", 0.01, settings, last, is_free)
     (folder / "run.nex").write_text(script)
     run(["mb", "run.nex"], folder)
-    trees = morphology.mrbayes_trees(folder / "chain.t")
+    trace = pd.read_csv(folder / "chain.p", sep="\t", skiprows=1)
+    return morphology.mrbayes_trees(folder / "chain.t"), *trace[["clockrate", "alpha"]].to_numpy().T
+
+
+def from_mrbayes(replicate):
+    (trees, rate, alpha), truth = mrbayes_sample(replicate), replicate.true_tree()
     ages = np.array([morphology.living_ages(tree, truth) for tree in trees])
     clades, ancestors = [], []
     for tree in trees:
@@ -81,29 +92,29 @@ def from_mrbayes(replicate):
         living = ((node.below - FOSSILS.keys() for node in leaf.ancestor_iter()) for leaf in leaves)
         clades.append([" ".join(sorted(next(filter(None, each)))) for each in living])
         ancestors.append([leaf.edge_length == 0 for leaf in leaves])
-    trace = pd.read_csv(folder / "chain.p", sep="\t", skiprows=1)
-    rate, alpha = (trace[name].to_numpy() for name in ("clockrate", "alpha"))
     values = _quantities(ages, np.array(clades), np.array(ancestors), rate, alpha)
     kept = (ages[:, 0] > ROOT_AGE - 1e-3) & (np.arange(len(ages)) > len(ages) // 20)
     return {name: column[kept] for name, column in values.items()}
 
 
-def from_fbdinfer(replicate):
-    folder = replicate.folder
-    result = fbdinfer.date(
-        folder / "true_tree.nwk",
-        None,
-        folder / "fossils.tsv",
-        morphology=folder / "morphology.nex",
+def dated(replicate, **keywords):
+    return fbdinfer.date(
+        morphology=replicate.folder / "morphology.nex",
         morphology_clock="strict",
-        calibrations=pd.DataFrame({"clade": ["root"], "prior": [f"fixed({ROOT_AGE})"]}),
         diversification_prior=f"fixed({D})",
         turnover_prior=f"fixed({R})",
         sampling_prior=f"fixed({S})",
         ess=4000,
         threads=1,
         seed=1,
+        **keywords,
     )
+
+
+def from_fbdinfer(replicate):
+    tree, fossils = replicate.folder / "true_tree.nwk", replicate.folder / "fossils.tsv"
+    root = pd.DataFrame({"clade": ["root"], "prior": [f"fixed({ROOT_AGE})"]})
+    result = dated(replicate, tree=tree, fossils=fossils, calibrations=root)
     samples, tree = result._samples, result._dataset.tree
     names = np.array([" ".join(sorted(tree.tips[slice(*ends)])) for ends in tree.tip_ranges])
     arrays = samples.ages, names[samples.sampled_trees.living_branches], samples.sampled_ancestor
@@ -115,10 +126,8 @@ def _estimate(values):
     return estimate(values, groups=np.arange(len(values)) * BATCHES // len(values))
 
 
-@pytest.mark.full
-@pytest.mark.skipif(shutil.which("mb") is None, reason="MrBayes is not installed")
-def test_the_ages_and_placements_are_those_of_mrbayes(replicate):
-    theirs, ours, differences = from_mrbayes(replicate), from_fbdinfer(replicate), {}
+def assert_same(ours, theirs):
+    differences = {}
     for name in ours:
         if set(ours[name]) <= {0.0, 1.0}:
             if ours[name].mean() > 0.01 or theirs[name].mean() > 0.01:
@@ -127,3 +136,37 @@ def test_the_ages_and_placements_are_those_of_mrbayes(replicate):
             own, other = (scores(each[name], ours[name]) for each in (ours, theirs))
             differences |= {f"{name}, {k}": _estimate(own[k]) - _estimate(other[k]) for k in own}
     assert_agreement(differences)
+
+
+def test_the_ages_and_placements_are_those_of_mrbayes(replicate):
+    assert_same(from_fbdinfer(replicate), from_mrbayes(replicate))
+
+
+def _of_whole_trees(trees, rate, alpha):
+    """`trees` has the age of each clade, for each draw."""
+    ages = pd.DataFrame(trees).reindex(columns=range(1, 2 ** len(ROWS)))
+    inner = ages.loc[:, np.bitwise_count(ages.columns) > 1]
+    values = {f"clade {clade:09b}": ages[clade].notna() * 1.0 for clade in inner}
+    for one, other in combinations(range(len(ROWS)), 2):
+        both = inner.columns.to_numpy() & (pair := 1 << one | 1 << other) == pair
+        values[f"ancestor of {one} and {other}"] = inner.loc[:, both].min(axis=1).round(2)
+    return {k: np.asarray(v) for k, v in values.items()} | {"rate": rate, "alpha": alpha}
+
+
+def test_the_clades_and_ages_of_a_sampled_topology_are_those_of_mrbayes(replicate):
+    bits = {name: 1 << k for k, name in enumerate(ROWS)}
+    trees, *parameters = (each[300:] for each in mrbayes_sample(replicate, is_free=True))
+    theirs = [{sum(map(bits.get, node.below)): node.age for node in tree} for tree in trees]
+
+    table = pd.DataFrame({"fossil": [*FOSSILS], "age": FOSSILS.values()})
+    result, ours = dated(replicate, fossils=table, root_prior=f"fixed({ROOT_AGE})"), []
+    samples = result._samples
+    for parents, ages in zip(
+        *map(np.concatenate, (samples.trees.parents, samples.trees.ages)), strict=True
+    ):
+        clades = [bits[tip] for tip in result._dataset.tree.tips] + [0] * (len(ROWS) - 1)
+        for node in np.argsort(ages, kind="stable")[:-1]:
+            clades[parents[node]] |= clades[node]
+        ours.append(dict(zip(clades, ages, strict=True)))
+    own = (samples.parameters[f"morphology_{name}"].ravel() for name in ("rate", "alpha"))
+    assert_same(_of_whole_trees(ours, *own), _of_whole_trees(theirs, *parameters))

@@ -71,7 +71,9 @@ class WholeTreeRig(ScoredRig):
 
     def draws_of(self, table):
         nodes = slice(FIRST_LEAF, FIRST_LEAF + reference.ROOT + 1)
-        d, r, s = (table[f"birth_death.{n}"][:, 0] for n in ("diversification", "turnover", "sampling"))
+        d, r, s = (
+            table[f"birth_death.{n}"][:, 0] for n in ("diversification", "turnover", "sampling")
+        )
         parents = table["fossils.sampled.parents"][:, nodes] - FIRST_LEAF
         return Draws(ages=table["tree.ages"][:, nodes], parents=parents, d=d, r=r, s=s)
 

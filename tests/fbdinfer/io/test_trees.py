@@ -96,7 +96,7 @@ def test_rerooting_drops_the_labels_of_clades_that_it_breaks(read, problems):
         ("(A,(B,C);", None, '1 "(" still open'),
         ("(A,(B,C)));", None, "outside the tree"),
         ("(A:1 B:2,C);", None, '"B" stands where a branch length should'),
-        ("(A,B);\n(B,A);", None, "line 2: a second tree"),
+        ("(A,B);\n(B,C);", None, "line 2: tree 2 does not have the tips of the first"),
         ("(A,[B,C);", None, "comment never ends"),
         (">A\nACGT", None, "Give a Newick or NEXUS tree"),
         ("#NEXUS\nbegin taxa; end;", None, "no tree in this file"),

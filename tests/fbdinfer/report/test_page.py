@@ -120,7 +120,7 @@ def test_another_process_with_other_settings_writes_the_same_bytes(tmp_path):
         env=os.environ | {"MATPLOTLIBRC": str(tmp_path), "PYTHONHASHSEED": "5"},
         check=True,
     )
-    for name in set(RESULT_FILES) - {"placements.tsv"}:  # which only a run with characters has
+    for name in set(RESULT_FILES) - {"placements.tsv", "summary.tree"}:  # these need characters
         here, there = (tmp_path / folder / name for folder in ("here", "there"))
         assert here.read_bytes() == there.read_bytes(), name
 

@@ -73,7 +73,10 @@ def _weighted(parents, ancestors, count, rng):
             ages[:, node] = ages[:, fixed[node]]
             weight *= ages[:, node] == floors[:, node]
         else:
-            ages[:, node], weight = floors[:, node] + span * rng.random(count), weight * span.clip(0)
+            ages[:, node], weight = (
+                floors[:, node] + span * rng.random(count),
+                weight * span.clip(0),
+            )
     d, r, s = (rng.uniform(*bounds, count) for bounds in (D, R, S))
     draws = Draws(ages=ages, parents=np.tile(parents, (count, 1)), d=d, r=r, s=s)
     draws.weight = weight * np.exp(log_density(draws))
