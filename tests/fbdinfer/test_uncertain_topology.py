@@ -36,6 +36,7 @@ ON_TREES = {"fossils": FOSSILS, "root_max": 40, "seed": 1, **PRIOR}
 MATRIX = "#NEXUS\nbegin data; dimensions ntax=5 nchar=12; format datatype=standard; matrix\n"
 MATRIX += "A 111111000010\nB 111111000001\nC 000011100100\nD 000000111100\nE 000000111000\n; end;\n"
 TREELESS = {"tree": None, "fossils": EXTINCT, "morphology": MATRIX}
+CROSSING = "clade\ttaxa\nx\tA,B\ny\tB,C\n"
 needs_iqtree = pytest.mark.skipif(not shutil.which("iqtree2"), reason="IQ-TREE is not installed")
 
 
@@ -58,7 +59,7 @@ def clades_in(path):
         ({"tree": None, "fossils": FOSSILS}, "--tree is missing"),
         (TREELESS | {"fossils": None}, "--fossils is missing"),
         (TREELESS | {"outgroup": "Z"}, '"Z" is not a taxon'),
-        (TREELESS | {"clades": {"x": ["A", "B"], "y": ["B", "C"]}}, "cannot both be clades"),
+        (TREELESS | {"clades": CROSSING}, "cannot both be clades"),
         (TREELESS | {"fossil_sampling": "oldest"}, "where the topology is sampled"),
     ],
 )
@@ -105,8 +106,8 @@ def test_a_large_set_is_never_held():
     tree = "(" * 199 + tips[0] + "".join(f",{tip}):0.1" for tip in tips[1:]) + ";\n"
     with gzip.open("set.gz", "wt", compresslevel=1) as file:
         file.writelines([tree] * 5000)
-    keywords = given(fossils="fossil,age,clade\nF,9,root\n", tree_sample=2, **PRIOR)
     analyse(**ON_TREES)  # imports
+    keywords = given(fossils="fossil,age,clade\nF,9,root\n", tree_sample=2, **PRIOR)
     tracemalloc.start()
     analysis = prepare(*inputs_and_options(keywords | {"tree": "set.gz"}))
     peak = tracemalloc.get_traced_memory()[1]
@@ -200,7 +201,7 @@ def test_characters_without_a_tree_sample_the_topology():
 
 
 def test_constraints_and_the_outgroup_overrule_the_characters():
-    keywords = given(**TREELESS, clades={"odd": ["A", "E"]}, outgroup="B", seed=1, ess=100)
+    keywords = given(**TREELESS, clades="clade\ttaxa\nodd\tA,E\n", outgroup="B", seed=1, ess=100)
     fbdinfer.date(**keywords).write("out", report=False)
     clades = clades_in("out/summary.tree")
     assert [clades[name].annotations.get_value("support") for name in ("AE", "ACDE")] == ["1", "1"]

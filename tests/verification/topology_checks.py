@@ -28,11 +28,12 @@ MATRIX = morphology.Matrix((), np.ones((len(LEAVES), 3), np.uint32), (2, 2, 3), 
 def keywords(constraints):
     """Of `fbdinfer.date`, for the reference's prior."""
     rows = [(name, *bounds) for name, bounds in reference.RANGES.items()]
+    clades = [(f"clade {each}", ",".join(each)) for each in constraints]
     priors = {"root": reference.ROOT_AGE, "diversification": reference.D}
     priors |= {"turnover": reference.R, "sampling": reference.S}
     return {
         "fossils": pd.DataFrame(rows, columns=["taxon", "min_age", "max_age"]),
-        "clades": {f"clade {each}": list(each) for each in constraints} or None,
+        "clades": pd.DataFrame(clades, columns=["clade", "taxa"]) if clades else None,
         "prior_only": True,
         "rho": reference.RHO,
         "seed": 1,
@@ -58,13 +59,13 @@ class WholeTreeRig(ScoredRig):
         return [0, *(FIRST_LEAF + LEAVES)]
 
     def table_of(self, draws):
-        table, before = self.blank_table(len(draws)), ((0, 0), (FIRST_LEAF, 0))
+        table, unused = self.blank_table(len(draws)), ((0, 0), (FIRST_LEAF, 1))
         for name, values in {"diversification": "d", "turnover": "r", "sampling": "s"}.items():
             table[f"birth_death.{name}"][:, 0] = getattr(draws, values)
         laid_out = Draws(
-            sampled_parents=np.pad(draws.parents + FIRST_LEAF, before, constant_values=-1),
-            sampled_ages=np.pad(draws.ages, before),
-            log_gammas=np.pad(draws.log_gammas, before, constant_values=-np.inf),
+            sampled_parents=np.pad(draws.parents + FIRST_LEAF, unused, constant_values=-1),
+            sampled_ages=np.pad(draws.ages, unused),
+            log_gammas=np.pad(draws.log_gammas, unused, constant_values=-np.inf),
         )
         laid_out.sampled_ages[:, 0] = draws.ages.max(axis=1)
         return self.with_sampled_trees(table, draws | laid_out)

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -197,6 +198,7 @@ def test_a_folder_of_release_0_2_gives_back_every_draw(run, tmp_path):
     stored.write(tmp_path / "again", report=False)
     chains, draws, _ = stored._samples.ages.shape
     before, again = contents(folder), contents(tmp_path / "again")
+    again["dated.tree"] = re.sub(rb",support=[\d.]+", b"", again["dated.tree"])  # new in 0.3
     for name in {"trace.log", "trees.nex", "dated.tree"}:
         assert again[name] == before[name], name
     for table in folder.glob("*.tsv"):
