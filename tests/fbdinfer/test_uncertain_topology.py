@@ -105,14 +105,14 @@ def test_a_large_set_is_never_held():
     tips = [f"T{k}:0.0123456789012345" for k in range(200)]
     tree = "(" * 199 + tips[0] + "".join(f",{tip}):0.1" for tip in tips[1:]) + ";\n"
     with gzip.open("set.gz", "wt", compresslevel=1) as file:
-        file.writelines([tree] * 5000)
+        file.writelines([tree] * 10_000)
     analyse(**ON_TREES)  # imports
     keywords = given(fossils="fossil,age,clade\nF,9,root\n", tree_sample=2, **PRIOR)
     tracemalloc.start()
     analysis = prepare(*inputs_and_options(keywords | {"tree": "set.gz"}))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert analysis.dataset.topologies.total == 5000 and peak < 5000 * len(tree) / 4
+    assert analysis.dataset.topologies.total == 10_000 and peak < 10_000 * len(tree) / 4
 
 
 def test_a_clades_age_is_pooled_over_the_trees_that_have_it():
