@@ -12,9 +12,11 @@ factors:
     known-rate: { clock_rate: 0.002, clock_rate_spread: 0.2 }
 methods:
   default: { options: { max_iterations: 20000 } }
+  quick: { options: { max_iterations: 20000, ess: 200 } } # characters beside sequences are slow
   rate-alone: { fossils: false, options: { clock_rate_prior: "lognormal(-6.2146, 0.2)" } }
 exclude:
   - { method: rate-alone, data: [sequenced-tips, scored-tips, extinct-scored, extinct-ages-alone] }
-  - { method: default, data: known-rate }
+  - { method: default, data: [scored-tips, known-rate] }
+  - { method: quick, data: [sequenced-tips, extinct-scored, extinct-ages-alone, known-rate] }
 figures:
   - { x: data, colour: method }

@@ -2,7 +2,7 @@
 
 Numba's own cache misses a change in a function called from another file, wants to write beside the
 source, and has an index that two processes can spoil. Ours has one folder for each combination of
-Numba, processor and our extensions of Numba, and in it a file for each `fingerprint` of a function.
+Numba, processor and our extensions of Numba, and in it files for each `fingerprint` of a function.
 """
 
 import atexit
@@ -14,35 +14,33 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
+from importlib.metadata import version
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
-import numba
-from numba.core import caching, compiler, serialize, sigutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from llvmlite import binding as llvm
 
 from fbdinfer._jit.fingerprint import bytecode, fingerprint
+from fbdinfer._jit.kinds import Kind
 from fbdinfer.core.atomic import replacing
 
 _LOCK_SECONDS = 600
 _CHECKSUM_BYTES = 32  # each file ends with the SHA-256 of the rest
+_COMPILER = "compiler", "lanes", "lane_lowering", "lowering"
 
 
 def _compiler_digest() -> str:
-    machine = cpu_target.target_context.codegen().magic_tuple()
-    folder = Path(__file__).parent
-    loaders = (
-        SourceFileLoader(n, str(folder / f"{n}.py")) for n in ("__init__", "lanes", "lowering")
-    )
+    machine = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+    settings = sorted(each for each in os.environ.items() if each[0].startswith("NUMBA_"))
+    loaders = (SourceFileLoader(n, str(Path(__file__).with_name(f"{n}.py"))) for n in _COMPILER)
     codes = [bytecode(code) for each in loaders if (code := each.get_code(each.name))]
-    described = numba.__version__, sys.version, machine, codes
+    described = version("numba"), llvm.llvm_version_info, sys.version, machine, settings, codes
     return hashlib.sha256(repr(described).encode()).hexdigest()[:20]
 
 
@@ -75,40 +73,27 @@ def cache_is_writable() -> bool:
     return folder is not None and os.access(folder, os.W_OK | os.X_OK)
 
 
-class SourceKeyedCache(caching.NullCache):
-    def __init__(self, function: Any) -> None:
-        self._function = function
-        self._paths: dict[Any, Path] = {}
+class Entry:
+    """The file for one function and its arguments."""
 
-    def path(self, signature: Any) -> Path:
-        if signature not in self._paths:
-            arguments, result = sigutils.normalize_signature(signature)
-            digest = fingerprint(self._function, (*arguments, result))
-            name = f"{self._function.__module__}.{self._function.__name__.strip('<>')}"
-            self._paths[signature] = cache_folder() / f"{name}-{digest}"
-        return self._paths[signature]
+    def __init__(self, function: FunctionType, kinds: Sequence[Kind], suffix: str) -> None:
+        name = f"{function.__module__}.{function.__name__.strip('<>')}"
+        self.symbol = f"{name}-{fingerprint(function, kinds)}.{suffix}"
 
-    def read(self, signature: Any) -> bytes | None:
+    def read(self) -> Any:
         """None if the file is missing or damaged: damaged machine code would crash the process."""
         try:
-            content = self.path(signature).read_bytes()
+            content = (cache_folder() / self.symbol).read_bytes()
         except OSError:
             return None
         pickled, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-        return pickled if hashlib.sha256(pickled).digest() == checksum else None
+        return pickle.loads(pickled) if hashlib.sha256(pickled).digest() == checksum else None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if not (pickled := self.read(sig)):
-            return None
-        # All that finished code needs of `target_context.refresh()`, which imports much more.
-        rtsys.initialize(target_context)
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(pickled))
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # A full disk costs another compilation, not the run.
-        with suppress(OSError), replacing(self.path(sig)) as file:
-            pickled = serialize.dumps(data._reduce())
+    def write(self, pickled: bytes) -> Any:
+        """Return what `read` will. A full disk costs another compilation, not the run."""
+        with suppress(OSError), replacing(cache_folder() / self.symbol, durably=False) as file:
             file.write(pickled + hashlib.sha256(pickled).digest())
+        return pickle.loads(pickled)
 
 
 @dataclass
@@ -135,33 +120,27 @@ def watching_compilation(announce: Callable[[], None]) -> Iterator[Compilation]:
         _compilation.reset(token)
 
 
-def one_process_at_a_time(dispatcher: Any) -> Callable[[Any], Any]:
-    """The dispatcher's `compile`, such that of runs that start together only one does the work."""
-    load_or_compile = dispatcher.compile
+def stop_if_abandoned() -> None:
+    if (compilation := _compilation.get()) and compilation.abandoned:
+        raise KeyboardInterrupt
 
-    def compile_once(signature: Any) -> Any:
-        compilation = _compilation.get()
-        if compilation and compilation.under_way and compilation.abandoned:
-            raise KeyboardInterrupt
-        if (
-            compilation is None
-            or compilation.under_way
-            or sigutils.normalize_signature(signature)[0] in dispatcher.overloads
-            or dispatcher._cache.read(signature)
-        ):
-            return load_or_compile(signature)
-        from filelock import FileLock
 
-        compilation.announce()
-        lock = FileLock(cache_folder() / "lock", _LOCK_SECONDS, fallback_to_soft=False)
-        began, compilation.under_way = time.monotonic(), True
-        try:
-            with global_compiler_lock, ExitStack() as held:
-                with suppress(OSError):  # going on without the lock only repeats work
-                    held.enter_context(lock)
-                return load_or_compile(signature)
-        finally:
-            compilation.under_way = False
-            compilation.seconds += time.monotonic() - began
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Of runs that start together, only one does the work."""
+    if (compilation := _compilation.get()) is None:
+        yield
+        return
+    from filelock import FileLock
 
-    return compile_once
+    compilation.announce()
+    lock = FileLock(cache_folder() / "lock", _LOCK_SECONDS, fallback_to_soft=False)
+    began, compilation.under_way = time.monotonic(), True
+    try:
+        with ExitStack() as held:
+            with suppress(OSError):  # going on without the lock only repeats work
+                held.enter_context(lock)
+            yield
+    finally:
+        compilation.under_way = False
+        compilation.seconds += time.monotonic() - began

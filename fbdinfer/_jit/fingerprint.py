@@ -6,13 +6,13 @@ part. Code that is called through a pointer is not reached: it has machine code 
 
 import functools
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbdinfer._jit.lowering import RecordsType, StructType
+from fbdinfer._jit.kinds import Kind, Records, is_record
 
 
 class _Contents(NamedTuple):
@@ -23,18 +23,18 @@ class _Contents(NamedTuple):
     reaches: tuple[Any, ...]  # functions and classes of records
 
 
-def fingerprint(function: FunctionType, argument_types: Iterable[Any]) -> str:
+def fingerprint(function: FunctionType, kinds: Sequence[Kind]) -> str:
     names, seen = set[str](), dict[Any, _Contents]()
-    pending: set[Any] = {function, *_records_among(argument_types)}
+    pending: set[Any] = {function, *_records_among(kinds)}
     while pending:
         for each in pending:
-            seen[each] = _of_record(each) if isinstance(each, StructType) else _of_function(each)
+            seen[each] = _of_record(each) if is_record(each) else _of_function(each)
             names |= seen[each].names
-        records = (_methods(each) for each in seen if isinstance(each, StructType))
+        records = (_methods(each) for each in seen if is_record(each))
         called = {methods[name] for methods in records for name in methods.keys() & names}
         pending = called.union(*(seen[each].reaches for each in pending)) - seen.keys()
     digests = sorted(contents.digest for contents in seen.values())
-    return hashlib.sha256(repr(argument_types).encode() + b"".join(digests)).hexdigest()[:20]
+    return hashlib.sha256(repr(kinds).encode() + b"".join(digests)).hexdigest()[:20]
 
 
 def bytecode(code: CodeType) -> tuple[Any, ...]:
@@ -52,9 +52,8 @@ def bytecode(code: CodeType) -> tuple[Any, ...]:
     return code.co_code, code.co_names, code.co_exceptiontable, *map(plain, code.co_consts)
 
 
-def _records_among(kinds: Iterable[Any]) -> Iterator[StructType]:
-    items = (kind.item if isinstance(kind, RecordsType) else kind for kind in kinds)
-    return (kind for kind in items if isinstance(kind, StructType))
+def _records_among(kinds: Iterable[Kind]) -> Iterator[Kind]:
+    return filter(is_record, (kind.item if isinstance(kind, Records) else kind for kind in kinds))
 
 
 def _digest(*values: Any) -> bytes:
@@ -62,18 +61,17 @@ def _digest(*values: Any) -> bytes:
 
 
 @functools.cache
-def _methods(record: StructType) -> dict[str, FunctionType]:
+def _methods(record: Kind) -> dict[str, FunctionType]:
     """Those that compiled code calls directly. A virtual one is among the fields."""
-    found = {n: each for c in reversed(record.record_class.__mro__) for n, each in vars(c).items()}
-    direct = found.keys() - record.fields.keys()
+    found = {n: each for c in reversed(record.__mro__) for n, each in vars(c).items()}
+    direct = found.keys() - record._fields.keys()
     return {name: found[name].py_func for name in direct if hasattr(found[name], "py_func")}
 
 
 @functools.cache
-def _of_record(record: StructType) -> _Contents:
-    layout = [(name, kind.name) for name, kind in record.fields.items()]
-    inner = tuple(_records_among(record.fields.values()))
-    return _Contents(_digest(record.name, layout), frozenset(), inner)
+def _of_record(record: Kind) -> _Contents:
+    inner = tuple(_records_among(record._fields.values()))
+    return _Contents(_digest(record, record._fields), frozenset(), inner)
 
 
 def _of_function(function: FunctionType) -> _Contents:

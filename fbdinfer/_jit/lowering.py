@@ -13,10 +13,16 @@ import functools
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl, lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import (
+    RefType,
+    iternext_impl,
+    lower_getattr_generic,
+    lower_setattr_generic,
+)
 from numba.core.typing.templates import (
     AbstractTemplate,
     AttributeTemplate,
@@ -24,33 +30,25 @@ from numba.core.typing.templates import (
     infer_global,
     signature,
 )
-from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
+from numba.extending import lower_builtin, models, register_model
+
+from fbdinfer._jit import kinds
 
 _WORD = ir.IntType(64)
 
 
-_STRUCT_TYPES: dict[str, "StructType"] = {}
-
-
-def _struct_type(name: str) -> "StructType":
-    return _STRUCT_TYPES[name]
-
-
 class StructType(types.Type):
-    """The cache finds one by its name, so a class need not be an attribute of its module."""
-
-    def __init__(self, record_class: Any, fields: dict[str, Any]) -> None:
-        self.record_class, self.fields = record_class, fields
-        self.offsets = {field: 2 * index for index, field in enumerate(fields)}
+    def __init__(self, record_class: Any) -> None:
+        self.record_class, self.offsets = record_class, record_class._offsets
         super().__init__(f"{record_class.__module__}.{record_class.__qualname__}")
-        _STRUCT_TYPES[self.name] = self
+
+    @functools.cached_property
+    def fields(self) -> dict[str, Any]:
+        return {name: numba_type(kind) for name, kind in self.record_class._fields.items()}
 
     @property
     def key(self) -> Any:
         return self.record_class
-
-    def __reduce__(self) -> Any:
-        return _struct_type, (self.name,)
 
 
 class _RecordsIteratorType(types.SimpleIteratorType):
@@ -64,7 +62,7 @@ class RecordsType(types.SimpleIterableType):
         super().__init__(f"records[{item}]", _RecordsIteratorType(item))
 
 
-class _BoundType(types.Callable):
+class BoundType(types.Callable):
     """Something to call, whose value carries the record that it is bound to."""
 
     def get_call_signatures(self) -> Any:
@@ -74,7 +72,7 @@ class _BoundType(types.Callable):
         return type(self)
 
 
-class CallbackType(_BoundType):
+class CallbackType(BoundType):
     def __init__(self, result: Any, arguments: tuple[Any, ...]) -> None:
         self.result, self.arguments = result, arguments
         super().__init__(f"callback[{arguments} -> {result}]")
@@ -85,48 +83,42 @@ class CallbackType(_BoundType):
         return signature(self.result, *self.arguments, recvr=self)
 
 
-class _MethodType(_BoundType):
-    def __init__(self, record: StructType, method: str) -> None:
-        self.record, self.dispatcher = record, getattr(record.record_class, method)
-        super().__init__(f"{record}.{method}")
-
-    @property
-    def key(self) -> Any:
-        return self.record, self.dispatcher
-
-    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
-        called = types.Dispatcher(self.dispatcher).get_call_type(context, (self.record, *args), kws)
-        return called and signature(called.return_type, *called.args[1:], recvr=self)
+_PLAIN = {float: types.float64, int: types.int64, bool: types.boolean, None: types.none}
 
 
-class _PointerModel(models.PrimitiveModel):
+@functools.cache
+def numba_type(kind: kinds.Kind) -> Any:
+    match kind:
+        case kinds.Array(dtype):
+            return types.CPointer(from_dtype(np.dtype(dtype)))
+        case kinds.Records(item):
+            return RecordsType(numba_type(item))
+        case kinds.Callback(result, arguments):
+            return CallbackType(numba_type(result), tuple(map(numba_type, arguments)))
+        case kinds.Numbers(names):
+            return from_dtype(np.dtype([(name, np.float64) for name in names]))
+    return _PLAIN[kind] if kind in _PLAIN else StructType(kind)
+
+
+def kind_of_type(given: Any) -> kinds.Kind:
+    """Its name, if there is no such kind."""
+    if isinstance(given, StructType):
+        return given.record_class
+    if isinstance(given, RecordsType):
+        return kinds.Records(kind_of_type(given.item))
+    if isinstance(given, types.BaseTuple):
+        return tuple(map(kind_of_type, given))
+    plain = types.unliteral(given)
+    return next((kind for kind, own in _PLAIN.items() if own == plain), str(given))
+
+
+class PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
-for _kind in (StructType, RecordsType, CallbackType, _MethodType):
-    register_model(_kind)(_PointerModel)
-
-
-@functools.cache
-def entry_address(function: Any, record: types.Type, kind: CallbackType) -> int:
-    """Of the machine code of a method, for one class of record. This compiles it if need be."""
-    if not hasattr(function, "py_func"):  # compilation is off
-        return 0
-    wanted = signature(kind.result, record, *kind.arguments)
-    function.compile(wanted)
-    compiled = function.overloads[wanted.args]
-    if compiled.signature.return_type not in (kind.result, types.none):  # none, if it only raises
-        raise TypeError(f"{function.__qualname__} must return {kind.result}")
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-@unbox(StructType)
-def _unbox(kind: StructType, record: Any, context: Any) -> NativeValue:
-    address = context.pyapi.object_getattr_string(record, "_address")
-    pointer = context.pyapi.long_as_voidptr(address)
-    context.pyapi.decref(address)
-    return NativeValue(context.builder.bitcast(pointer, _WORD.as_pointer()))
+for _kind in (StructType, RecordsType, CallbackType):
+    register_model(_kind)(PointerModel)
 
 
 @infer_getattr
@@ -136,8 +128,8 @@ class _Attributes(AttributeTemplate):
     def generic_resolve(self, kind: StructType, name: str) -> Any:  # type: ignore[override]
         if name in kind.fields:
             return kind.fields[name]
-        is_compiled = hasattr(getattr(kind.record_class, name, None), "py_func")
-        return _MethodType(kind, name) if is_compiled else None
+        method = getattr(kind.record_class, name, None)
+        return method._numba_type_.method_of(kind) if hasattr(method, "py_func") else None
 
 
 def _word(builder: Any, words: Any, index: int, kind: Any = _WORD) -> Any:
@@ -160,14 +152,6 @@ def _set_field(context: Any, builder: Any, called: Any, arguments: Any, name: st
     kind, given = called.args
     value = context.cast(builder, arguments[1], given, kind.fields[name])
     builder.store(value, _word(builder, arguments[0], kind.offsets[name], value.type))
-
-
-@lower_builtin(_MethodType, _MethodType, types.VarArg(types.Any))
-def _call_method(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-    method, *rest = called.args
-    compiled = method.dispatcher.overloads[method.record, *rest]
-    context.add_linking_libs([compiled.library])
-    return context.call_internal(builder, compiled.fndesc, compiled.signature, arguments)
 
 
 @lower_builtin(CallbackType, CallbackType, types.VarArg(types.Any))

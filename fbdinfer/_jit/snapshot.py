@@ -1,33 +1,14 @@
 """A copy of many arrays and numbers, which compiled code can take and put back."""
 
-import ctypes
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
-from fbdinfer._jit.struct import Struct, address_of, changing_leaves, zeros
-
-
-def _copy_bytes(target: int, source: int, size: int) -> None:
-    ctypes.memmove(int(target), int(source), int(size))
-
-
-@type_callable(_copy_bytes)
-def _type_copy(context: Any) -> Any:
-    return lambda target, source, size: types.none
-
-
-@lower_builtin(_copy_bytes, types.int64, types.int64, types.int64)
-def _lower_copy(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-    target, source = (builder.inttoptr(a, ir.IntType(8).as_pointer()) for a in arguments[:2])
-    cgutils.raw_memcpy(builder, target, source, arguments[2], 1)
-    return context.get_dummy_value()
+from fbdinfer._jit.lanes import copy_bytes
+from fbdinfer._jit.memory import address_of, zeros
+from fbdinfer._jit.struct import Struct, changing_leaves
 
 
 class Snapshot(Struct):
@@ -42,7 +23,7 @@ class Snapshot(Struct):
 
     def write_to(self, address: int) -> None:
         for index in range(self.count):
-            _copy_bytes(address, self.addresses[index], self.sizes[index])
+            copy_bytes(address, self.addresses[index], self.sizes[index])
             address += self.sizes[index]
 
     def take(self) -> None:
@@ -51,7 +32,7 @@ class Snapshot(Struct):
     def put_back(self) -> None:
         address = self.copy_address
         for index in range(self.count):
-            _copy_bytes(self.addresses[index], address, self.sizes[index])
+            copy_bytes(self.addresses[index], address, self.sizes[index])
             address += self.sizes[index]
 
 

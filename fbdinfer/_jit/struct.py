@@ -5,7 +5,6 @@ Numba passes a named tuple of arrays word by word, which costs more than a whole
 indexed from 0, but have no length and no slices.
 """
 
-import ctypes
 import functools
 import inspect
 import typing
@@ -14,11 +13,11 @@ from operator import attrgetter
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, get_args, get_origin
 
 import numpy as np
-from numba import from_dtype, types
 from numpy.typing import NDArray
 
-from fbdinfer._jit import jit
-from fbdinfer._jit.lowering import CallbackType, RecordsType, StructType, entry_address
+from fbdinfer._jit import entry_address, jit
+from fbdinfer._jit.kinds import Array, Callback, Kind, Records, is_record
+from fbdinfer._jit.memory import CACHE_LINE, address_of, zeros
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -26,16 +25,6 @@ Ints = NDArray[np.int32]
 _Value = TypeVar("_Value")
 State = Annotated[_Value, "state"]  # a field that moves change
 Derived = Annotated[_Value, "derived"]  # one that moves keep in step with the state
-
-_CACHE_LINE = 64
-
-
-def zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
-    """An array that starts on a cache line, so that no vector straddles two."""
-    size_in_bytes = size * np.dtype(dtype).itemsize
-    raw = np.zeros(size_in_bytes + _CACHE_LINE, dtype=np.uint8)
-    start = -address_of(raw) % _CACHE_LINE
-    return raw[start : start + size_in_bytes].view(dtype)
 
 
 class _Blank(NamedTuple):
@@ -49,63 +38,50 @@ def blank(size: int | str | Callable[[Any], int], filler: float = 0) -> Any:
     return _Blank(attrgetter(size) if isinstance(size, str) else size, filler)
 
 
-def address_of(array: Any) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times the faster
-    except (TypeError, ValueError):  # it is empty, read-only or has gaps
-        return int(array.__array_interface__["data"][0])
-
-
-def _field_type(hint: Any) -> types.Type:
-    return types.int64 if hint is bool else _numba_type(hint)
-
-
-def _numba_type(hint: Any) -> types.Type:
-    plain = {float: types.float64, int: types.int64, bool: types.boolean, type(None): types.none}
-    if isinstance(hint, type) and issubclass(hint, Struct):
-        return hint._numba_type_
-    if hint in plain or hint is None:
-        return plain.get(hint, types.none)
+def _kind(hint: Any) -> Kind:
+    if hint in (float, int, bool) or is_record(hint):
+        return hint
+    if hint in (None, type(None)):
+        return None
     if get_origin(hint) is tuple:
-        return RecordsType(_numba_type(get_args(hint)[0]))
+        return Records(get_args(hint)[0])
     if get_origin(hint) is Callable:
         arguments, result = get_args(hint)
-        return CallbackType(_numba_type(result), tuple(map(_numba_type, arguments)))
+        return Callback(_kind(result), tuple(map(_kind, arguments)))
     # NDArray[T] stands for ndarray[shape, dtype[T]] up to NumPy 2.4, and stays as written in 2.5.
     while arguments := get_args(hint):
         hint = arguments[-1]
-    return types.CPointer(from_dtype(np.dtype(hint)))
+    return Array(np.dtype(hint).name)
 
 
-def _virtual_type(method: Any) -> CallbackType:
+def _virtual_kind(method: Any) -> Callback:
     hints = typing.get_type_hints(getattr(method, "py_func", method))
-    result = _numba_type(hints.pop("return"))
-    return CallbackType(result, tuple(map(_numba_type, hints.values())))
+    return Callback(_kind(hints.pop("return")), tuple(map(_kind, hints.values())))
 
 
 class _Field:
     """Writes through to the record's two words. Python reads the value from `__dict__`."""
 
-    def __init__(self, name: str, kind: Any, offset: int) -> None:
+    def __init__(self, name: str, kind: Kind, offset: int) -> None:
         self.name, self.kind, self.offset = name, kind, offset
-        self.dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.CPointer) else None
+        self.dtype = np.dtype(kind.dtype) if isinstance(kind, Array) else None
 
     def __set__(self, record: "Struct", value: Any) -> None:
         if self.dtype is not None:
             value = np.ascontiguousarray(value, dtype=self.dtype).reshape(-1)
             words = address_of(value), len(value)
-        elif isinstance(self.kind, StructType):
-            _check_fits(value, self.kind.record_class)
-            words = value._address, 0
-        elif isinstance(self.kind, RecordsType):
+        elif isinstance(self.kind, Records):
             for each in value:
-                _check_fits(each, self.kind.item.record_class)
-            addresses = np.array([each._address for each in value], dtype=np.int64)
+                _check_fits(each, self.kind.item)
+            addresses = np.array([each._as_parameter_ for each in value], dtype=np.int64)
             record.__dict__[f"_{self.name}_addresses"] = addresses
             words = address_of(addresses), len(addresses)
-        else:
+        elif isinstance(self.kind, Callback):
             owner = value.__self__
-            words = entry_address(value.__func__, owner._numba_type_, self.kind), owner._address
+            words = entry_address(value.__func__, owner._kind, self.kind), owner._as_parameter_
+        else:
+            _check_fits(value, self.kind)
+            words = value._as_parameter_, 0
         record._words[self.offset], record._words[self.offset + 1] = words
         record.__dict__[self.name] = value
 
@@ -120,15 +96,15 @@ def _check_class_fits(given: type, declared: type["Struct"]) -> None:
     """Compiled code would call the declared class's method, where Python calls the given one's."""
     if not issubclass(given, declared):
         raise TypeError(f"a {given.__name__} is not a {declared.__name__}")
-    for name in set(dir(declared)) - declared._numba_type_.fields.keys():
+    for name in set(dir(declared)) - declared._fields.keys():
         method = getattr(declared, name, None)
         if hasattr(method, "py_func") and getattr(given, name) is not method:
             raise TypeError(f"{given.__name__} replaces {declared.__name__}.{name}, not @virtual")
 
 
 class _NumberField:
-    def __init__(self, kind: types.Type, offset: int) -> None:
-        self.view, self.offset = "_reals" if kind == types.float64 else "_words", offset
+    def __init__(self, kind: Kind, offset: int) -> None:
+        self.view, self.offset = "_reals" if kind is float else "_words", offset
 
     def __get__(self, record: "Struct | None", owner: type) -> Any:
         return self if record is None else record.__dict__[self.view][self.offset]
@@ -150,22 +126,23 @@ class Struct:
     attribute without an annotation is for Python alone.
     """
 
-    _numba_type_: ClassVar[StructType]
+    _kind: ClassVar[Kind]
+    _fields: ClassVar[dict[str, Kind]] = {}
+    _offsets: ClassVar[dict[str, int]] = {}  # in words
     _defaults: ClassVar[dict[str, Any]] = {}
     _marks: ClassVar[dict[str, str | None]] = {}  # of every field: "state", "derived" or None
     _virtuals: ClassVar[dict[str, type]] = {}  # the class that declares each
 
     def __init_subclass__(cls) -> None:
-        inherited = getattr(cls, "_numba_type_", None)
-        fields = dict(inherited.fields) if inherited else {}
+        fields = dict(cls._fields)
         cls._defaults, cls._marks = dict(cls._defaults), dict(cls._marks)
         cls._virtuals = dict(cls._virtuals)
-        hints = typing.get_type_hints(cls, include_extras=True)
+        hints = inspect.get_annotations(cls, eval_str=True)
         own = [name for name in cls.__annotations__ if get_origin(hints[name]) is not ClassVar]
         for name in own:
             marked = get_origin(hints[name]) is Annotated
             hint, cls._marks[name] = get_args(hints[name]) if marked else (hints[name], None)
-            fields[name] = _field_type(hint)
+            fields[name] = int if hint is bool else _kind(hint)
             if name in vars(cls):
                 cls._defaults[name] = vars(cls)[name]
         for name, method in list(vars(cls).items()):
@@ -174,11 +151,12 @@ class Struct:
             if inspect.isfunction(method) and not (is_python or name.startswith("__")):
                 setattr(cls, name, jit(method))
             if getattr(method, "is_virtual", False):
-                fields[name], cls._virtuals[name] = _virtual_type(method), cls
-        cls._numba_type_ = StructType(cls, fields)
+                fields[name], cls._virtuals[name] = _virtual_kind(method), cls
+        cls._kind, cls._fields = cls, fields
+        cls._offsets = {name: 2 * index for index, name in enumerate(fields)}
         for name in own:
-            kind, offset = fields[name], cls._numba_type_.offsets[name]
-            is_number = isinstance(kind, types.Number)
+            kind, offset = fields[name], cls._offsets[name]
+            is_number = kind in (float, int)
             setattr(
                 cls, name, _NumberField(kind, offset) if is_number else _Field(name, kind, offset)
             )
@@ -187,18 +165,17 @@ class Struct:
         values = self._defaults | values
         if wrong := values.keys() ^ self._marks.keys():
             raise TypeError(f"{type(self).__name__}: missing or unknown fields {sorted(wrong)}")
-        layout = self._numba_type_
         # The spare cache line keeps two threads' records apart.
-        self._words = zeros(2 * len(layout.fields) + _CACHE_LINE // 8, np.int64)
+        self._words = zeros(2 * len(self._fields) + CACHE_LINE // 8, np.int64)
         self._reals = self._words.view(np.float64)
-        self._address = address_of(self._words)
-        for offset, address in _virtual_addresses(layout.record_class):
-            self._words[offset], self._words[offset + 1] = address, self._address
+        self._as_parameter_ = address_of(self._words)  # ctypes passes this
+        for offset, address in _virtual_addresses(self._kind):
+            self._words[offset], self._words[offset + 1] = address, self._as_parameter_
         for name in sorted(values, key=lambda name: isinstance(values[name], _Blank)):
             value = values[name]
             if isinstance(value, _Blank):
                 size = value.size(self) if callable(value.size) else value.size
-                value = zeros(int(size), layout.fields[name].dtype.name)
+                value = zeros(int(size), self._fields[name].dtype)
                 if values[name].filler:
                     value[:] = values[name].filler
             setattr(self, name, value)
@@ -211,17 +188,17 @@ def _not_implemented(address: int) -> None:
 
 @functools.cache
 def _virtual_addresses(cls: type[Struct]) -> list[tuple[int, int]]:
-    layout, result = cls._numba_type_, []
+    result = []
     for name, declaring in cls._virtuals.items():
         method = getattr(cls, name)
         code = getattr(method, "py_func", method).__code__
         if code.co_names == ("NotImplementedError",):  # one compiled function serves for them all
-            address = entry_address(_not_implemented, types.int64, CallbackType(types.none, ()))
+            address = entry_address(_not_implemented, int, Callback(None, ()))
         else:
             # A default that is kept is compiled once for all subclasses.
             receiver: Any = declaring if method is getattr(declaring, name) else cls
-            address = entry_address(method, receiver._numba_type_, layout.fields[name])
-        result.append((layout.offsets[name], address))
+            address = entry_address(method, receiver, cls._fields[name])
+        result.append((cls._offsets[name], address))
     return result
 
 
@@ -252,10 +229,9 @@ def clone(record: Record) -> Record:
 
 def view(record: Struct, name: str) -> NDArray[Any]:
     """A field that is a number or an array, as an array that shares its memory."""
-    layout = record._numba_type_
-    kind, offset = layout.fields[name], layout.offsets[name]
-    if isinstance(kind, types.Number):
-        return (record._reals if kind == types.float64 else record._words)[offset : offset + 1]
+    kind, offset = record._fields[name], record._offsets[name]
+    if kind in (float, int):
+        return (record._reals if kind is float else record._words)[offset : offset + 1]
     return np.asarray(getattr(record, name))
 
 
@@ -267,7 +243,7 @@ def leaves(
     The walk goes into a record that is a field only if that field is marked `State`.
     """
     for name, mark in record._marks.items():
-        if isinstance(record._numba_type_.fields[name], StructType):
+        if is_record(record._fields[name]):
             if mark or not marked:
                 yield from leaves(getattr(record, name), f"{prefix}{name}.", marked)
         elif mark in marked or not marked:

@@ -83,10 +83,12 @@ def run_date(flags: Flags) -> bool:
             node_numbers=not flags.no_node_numbers,
         )
     _warn(warning for warning in result.warnings if warning not in analysis.notes)
-    from fbdinfer.report.wording import closing_summary  # it loads pandas, which `check` does not
+    from fbdinfer.report.wording import closing_summary  # `check` need not wait for this
 
     ended = Run(result._dataset, result._settings, samples)
-    print(closing_summary(ended, result.ages, result.parameters, folder.path, seconds), flush=True)
+    print(
+        closing_summary(ended, result._ages, result._parameters, folder.path, seconds), flush=True
+    )
     if flags.overwrite and (not result.converged or "unmixed-parameters" in result.warning_codes):
         print("With --resume, leave out --overwrite.", flush=True)
     return result.converged

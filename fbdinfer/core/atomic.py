@@ -8,13 +8,14 @@ from typing import BinaryIO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path, *, durably: bool = True) -> Iterator[BinaryIO]:
     """A file that becomes `path` when the block ends. After an error, `path` is as it was."""
     unfinished = path.with_name(f".{path.name}.partial")
     try:
         with unfinished.open("wb") as file:
             yield file
-            flush_to_disk(file)
+            if durably:
+                flush_to_disk(file)
         unfinished.replace(path)
     except OSError as error:
         if error.errno and not error.filename:  # a write that fails names no file

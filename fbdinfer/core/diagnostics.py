@@ -5,6 +5,7 @@ They take many quantities at once, since a large tree has thousands. The tests h
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,9 @@ def _halves(draws: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def _scores_of_ranks(count: int) -> Floats:
     """Blom's normal scores for the ranks 1, 1.5, 2 and so on, which allows for ties."""
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4)))
+    shares = (np.arange(2, count + 1) / 2 - 3 / 8) / (count + 1 / 4)
+    lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    return np.concatenate([lower, [0.0], -lower[::-1]])
 
 
 def _sorted(draws: Floats) -> _Sorted:
@@ -96,11 +97,10 @@ def _normal_scores(draws: _Sorted, shape: tuple[int, ...]) -> Floats:
 
 def _lagged_products(centred: Floats, lags: int) -> Floats:
     """[quantity, lag]: the sum of x(t)·x(t + lag), over t and the chains."""
-    from scipy.fft import irfft, next_fast_len, rfft
-
-    size = next_fast_len(centred.shape[2] + lags, real=True)
-    spectrum = rfft(centred, size)
-    return np.asarray(irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=1), size)[:, :lags])
+    needed = centred.shape[2] + lags
+    size = min(odd << ((needed - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))  # are fast
+    spectrum = np.fft.rfft(centred, size)
+    return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).sum(axis=1), size)[:, :lags]
 
 
 @_in_batches

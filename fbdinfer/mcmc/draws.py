@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbdinfer._jit.struct import Floats, address_of
+from fbdinfer._jit.memory import address_of
+from fbdinfer._jit.struct import Floats
 from fbdinfer.core import diagnostics
 from fbdinfer.core.samples import Samples, Stop
 from fbdinfer.core.settings import Settings

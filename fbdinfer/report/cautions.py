@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from fbdinfer.core.findings import Caution, listed
 from fbdinfer.core.settings import FEW_FOSSILS
@@ -18,6 +17,7 @@ from fbdinfer.report.prediction import (
     misfit_probability,
     predict_fossils,
 )
+from fbdinfer.report.tables import Table
 
 MISFIT = 0.05  # a posterior predictive probability
 # So few draws settle most cases. At MISFIT they would give so high a probability once in 7,000
@@ -30,7 +30,7 @@ UNMIXED_RHAT, UNMIXED_ESS = 1.1, 50
 MOST_PARAMETERS_NAMED = 5
 
 
-def cautions(run: Run, parameters: pd.DataFrame) -> list[Caution]:
+def cautions(run: Run, parameters: Table) -> list[Caution]:
     """`parameters` is the table of parameters.tsv."""
     found = [caution for each in descriptions() for caution in each.warnings_after(run)]
     if "fossils-below-cut" not in (caution.code for caution in found):  # they spoil any fit
@@ -80,18 +80,18 @@ def _greatest_gap(prediction: Prediction) -> str:
     )
 
 
-def _unmixed_parameters(run: Run, table: pd.DataFrame) -> Iterator[Caution]:
+def _unmixed_parameters(run: Run, table: Table) -> Iterator[Caution]:
     if not run.samples.converged:  # the verdict already says not to rely on the run
         return
-    ess, rhat = table["ess"].to_numpy(), table["rhat"].to_numpy()
+    ess, rhat = table["ess"], table["rhat"]
     short = (ess < min(UNMIXED_ESS, run.settings.ess / 8)) | (rhat > UNMIXED_RHAT)
     if not short.any():
         return
-    unmixed = table[short].sort_values("ess", kind="stable")
-    named = (f"{r.parameter} (ESS {r.ess:.0f}, R-hat {r.rhat:.2f})" for r in unmixed.itertuples())
+    names, rows = table["parameter"], sorted(np.flatnonzero(short), key=lambda row: ess[row])
+    named = (f"{names[row]} (ESS {ess[row]:.0f}, R-hat {rhat[row]:.2f})" for row in rows)
     text = (
         "The node ages have converged, but not every parameter has mixed: "
         f"{listed(named, MOST_PARAMETERS_NAMED)}. Do not quote these, and see that the ages "
         "hold in a longer run, with a higher --ess. The command can go on with --resume."
     )
-    yield Caution("unmixed-parameters", text, unmixed["parameter"].iloc[0], "--ess")
+    yield Caution("unmixed-parameters", text, names[rows[0]], "--ess")

@@ -5,12 +5,11 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from fbdinfer.core.clades import whole_trees
 from fbdinfer.core.dataset import Dataset, Fossil, Tree
 from fbdinfer.core.samples import Floats, Samples
-from fbdinfer.report.tables import mean_median_and_hpd, median_ages, median_and_hpd
+from fbdinfer.report.tables import Table, mean_median_and_hpd, median_ages, median_and_hpd
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_. ]+")
 _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
@@ -34,7 +33,7 @@ def annotated(
     return _trees_file(tree.tips, {name: _newick(tree, suffixes)}, converged)
 
 
-def dated_trees(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> dict[str, str]:
+def dated_trees(dataset: Dataset, ages: Table, samples: Samples) -> dict[str, str]:
     """By their files' names. Nodes and extinct tips stand at their median ages."""
     tree, notes = dataset.tree, _annotations(dataset, ages, samples)
     heights = median_ages(tree, ages, samples)
@@ -119,9 +118,11 @@ def range_note(fossil: Fossil) -> str:
     return f"age_range={{{fossil.min_age:.10g},{fossil.max_age:.10g}}}"
 
 
-def _annotations(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> list[list[str]]:
-    summaries = enumerate(ages[["mean", "median", "hpd_low", "hpd_high"]].to_numpy(), start=1)
-    result = [[*age_notes(*row), f"node_number={number}"] for number, row in summaries]
+def _annotations(dataset: Dataset, ages: Table, samples: Samples) -> list[list[str]]:
+    summaries = zip(
+        ages["node"], ages["mean"], ages["median"], ages["hpd_low"], ages["hpd_high"], strict=True
+    )
+    result = [[*age_notes(*row), f"node_number={number}"] for number, *row in summaries]
     for node, support in enumerate(ages.get("support", ())):
         result[node].append(f"support={support:.4g}")
     result += [[] for _ in dataset.tree.tips]
@@ -132,8 +133,8 @@ def _annotations(dataset: Dataset, ages: pd.DataFrame, samples: Samples) -> list
             result[fossil.node] += [range_note(fossil)]
     rates = median_and_hpd(samples.branch_rates[..., 1:]).T
     if samples.has_clade is not None:
-        own = mean_median_and_hpd(samples.branch_rates[..., : len(ages)], samples.has_clade)
-        rates[: len(ages) - 1] = own[1:, 1:].T
+        own = mean_median_and_hpd(samples.branch_rates[..., : len(ages["node"])], samples.has_clade)
+        rates[: len(ages["node"]) - 1] = own[1:, 1:].T
     for node, (median, low, high) in enumerate(rates, start=1):
         if math.isfinite(median):
             result[node] += [f"rate={median:.6g}", f"rate_95%_HPD={{{low:.6g},{high:.6g}}}"]

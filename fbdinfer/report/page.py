@@ -102,7 +102,7 @@ def _choose_series(samples: Samples, ages: pd.DataFrame) -> dict[str, Floats]:
         "Log posterior density": samples.log_likelihood + samples.log_prior,
         "Age of the root": samples.ages[..., 0],
     }
-    for node in watched(ages)["ess"].iloc[1:].sort_values(kind="stable").index[:2]:
+    for node in 1 + np.argsort(watched(dict(ages), "ess")[1:], kind="stable")[:2]:
         title = f"Age of node {node + 1} (ESS {ages['ess'][node]:.0f})"
         series[title] = samples.ages[..., node]
     for wanted in _PARAMETERS:
@@ -138,7 +138,7 @@ def report_page(
         dataset=dataset,
         settings=settings,
         samples=samples,
-        verdict=wording.verdict(settings, samples, ages),
+        verdict=wording.verdict(settings, samples, dict(ages)),
         warnings=warnings,
         unit_sentence=unit_sentence(settings),
         chronogram=Markup(as_svg(figures["chronogram"], "chronogram")),
@@ -156,7 +156,7 @@ def report_page(
         parameters=parameters.to_dict("records"),
         traces=Markup(as_svg(trace_figure(samples, ages), "traces")),
         assumptions=assumptions(dataset, settings),
-        methods=wording.methods_paragraph(run, ages, release),
+        methods=wording.methods_paragraph(run, dict(ages), release),
         release=release,
         drawing_release=version("fossilclock"),
         thumbnail_size=(WIDTH, HEIGHT),

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fbdinfer.core.dataset import Dataset, Tree
 from fbdinfer.core.diagnostics import share_errors
 from fbdinfer.core.samples import Floats, Samples
-from fbdinfer.report.tables import outermost_tips
+from fbdinfer.report.tables import Table, outermost_tips
 
 CREDIBLE = 0.95
-_COLUMNS = ["fossil", "tip_a", "tip_b", "probability", "joining_age", "sampled_ancestor"]
 
 
 def _scored(dataset: Dataset, samples: Samples) -> Iterator[tuple[int, np.ndarray, Floats]]:
@@ -22,21 +20,23 @@ def _scored(dataset: Dataset, samples: Samples) -> Iterator[tuple[int, np.ndarra
             yield row, trees.living_branches[..., index], trees.joining_ages[..., index]
 
 
-def placements_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
+def placements_table(dataset: Dataset, samples: Samples) -> Table:
     """A row for each scored fossil and each branch that it ever joined, the likeliest first."""
-    rows, nodes = [], []
+    names, rows, nodes = [], [], []
     for row, branches, ages in _scored(dataset, samples):
         counts = np.bincount(branches.ravel())
         for branch in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
             there = branches == branch
             ancestor = samples.sampled_ancestor[..., row][there].mean()
-            rows.append((dataset.fossils[row].name, there.mean(), np.median(ages[there]), ancestor))
+            rows.append((there.mean(), np.median(ages[there]), ancestor))
+            names.append(dataset.fossils[row].name)
             nodes.append(branch)
-    table = pd.DataFrame(rows, columns=[_COLUMNS[0], *_COLUMNS[3:]])
-    return table.assign(**outermost_tips(dataset.tree, np.array(nodes, dtype=int)))[_COLUMNS]
+    table: Table = {"fossil": names, **outermost_tips(dataset.tree, np.array(nodes, dtype=int))}
+    numbers = "probability", "joining_age", "sampled_ancestor"
+    return table | dict(zip(numbers, np.reshape(rows, (-1, 3)).T, strict=True))
 
 
-def with_placements(fossils: pd.DataFrame, dataset: Dataset, samples: Samples) -> pd.DataFrame:
+def with_placements(fossils: Table, dataset: Dataset, samples: Samples) -> Table:
     """The fossils' table, with further columns if some are scored. The others' cells are empty."""
     tree, records = dataset.tree, dict[int, dict[str, Any]]()
     for row, branches, ages in _scored(dataset, samples):
@@ -51,10 +51,10 @@ def with_placements(fossils: pd.DataFrame, dataset: Dataset, samples: Samples) -
             "credible_placement": placement,
             "credible_probability": share,
         }
-    if not records:
-        return fossils
-    added = pd.DataFrame.from_dict(records, orient="index").reindex(fossils.index)
-    return fossils.join(added.fillna(dict.fromkeys(added.select_dtypes(exclude="number"), "")))
+    first = next(iter(records.values()), {})
+    empty = {name: "" if isinstance(value, str) else np.nan for name, value in first.items()}
+    rows = [records.get(row, empty) for row in range(len(fossils["fossil"]))]
+    return fossils | {name: [row[name] for row in rows] for name in empty}
 
 
 def narrowest_region(tree: Tree, shares: Floats) -> tuple[int, str, float]:

@@ -7,13 +7,12 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fbdinfer.core.findings import Caution
 from fbdinfer.core.samples import Samples
 from fbdinfer.core.settings import Settings
 from fbdinfer.report.placements import greatest_error
-from fbdinfer.report.tables import watched
+from fbdinfer.report.tables import Table, worst_diagnostics
 
 FORMAT_VERSION = 1
 
@@ -21,20 +20,21 @@ FORMAT_VERSION = 1
 def run_record(
     settings: Settings,
     samples: Samples,
-    ages: pd.DataFrame,
+    ages: Table,
     provenance: Mapping[str, Any],
     warnings: Sequence[Caution],
     samples_sha256: str,
 ) -> str:
     chains, draws = samples.log_prior.shape
+    least_ess, greatest_rhat = worst_diagnostics(ages)
     record = {
         "format_version": FORMAT_VERSION,
         "version": version("fossilclock"),
         "converged": samples.converged,
         "stop": samples.stop,
         "seed": settings.seed,
-        "least_ess": watched(ages)["ess"].min(),
-        "greatest_rhat": watched(ages)["rhat"].max(),
+        "least_ess": least_ess,
+        "greatest_rhat": greatest_rhat,
         "rhat_limit": samples.rhat_limit,
         **({"greatest_placement_error": greatest_error(samples)} if samples.sampled_trees else {}),
         **({"greatest_clade_error": error} if (error := samples.clade_error) is not None else {}),

@@ -1,5 +1,7 @@
 """The outcome of one analysis."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Callable, Sequence
@@ -8,8 +10,6 @@ from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import pandas as pd
 
 from fbdinfer.core.dataset import Dataset
 from fbdinfer.core.findings import Caution, InputError
@@ -27,7 +27,15 @@ from fbdinfer.report.summary_tree import summary_tree
 from fbdinfer.report.tsv import to_tsv, trace_files
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
+
+
+def _frame(table: tables.Table) -> pd.DataFrame:
+    import pandas as pd
+
+    # pandas would take an empty list of texts for one of numbers.
+    return pd.DataFrame({k: v if len(v) else pd.Series(v) for k, v in table.items()}, copy=True)
 
 
 class Result:
@@ -68,27 +76,27 @@ class Result:
     @property
     def ages(self) -> pd.DataFrame:
         """A row for each node, in preorder, as in ages.tsv."""
-        return self._ages.copy()
+        return _frame(self._ages)
 
     @property
     def fossils(self) -> pd.DataFrame:
         """A row for each fossil, as in fossils.tsv."""
-        return self._fossils.copy()
+        return _frame(self._fossils)
 
     @property
     def placements(self) -> pd.DataFrame:
         """The branches that the scored fossils may join, as in placements.tsv. It may be empty."""
-        return placements_table(self._dataset, self._samples)
+        return _frame(self._placements)
 
     @property
     def parameters(self) -> pd.DataFrame:
         """A row for each parameter of the model, as in parameters.tsv."""
-        return self._parameters.copy()
+        return _frame(self._parameters)
 
     @property
     def rates(self) -> pd.DataFrame:
         """A row for each of λ, μ and ψ in each interval of time, as in rates.tsv."""
-        return self._rates.copy()
+        return _frame(self._rates)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -136,20 +144,24 @@ class Result:
             self._write_report(folder, formats, node_numbers)
 
     @cached_property
-    def _ages(self) -> pd.DataFrame:
+    def _ages(self) -> tables.Table:
         return tables.ages_table(self._dataset.tree, self._samples)
 
     @cached_property
-    def _fossils(self) -> pd.DataFrame:
+    def _fossils(self) -> tables.Table:
         table = tables.fossils_table(self._dataset, self._samples)
         return with_placements(table, self._dataset, self._samples)
 
     @cached_property
-    def _parameters(self) -> pd.DataFrame:
+    def _placements(self) -> tables.Table:
+        return placements_table(self._dataset, self._samples)
+
+    @cached_property
+    def _parameters(self) -> tables.Table:
         return tables.parameters_table(self._samples)
 
     @cached_property
-    def _rates(self) -> pd.DataFrame:
+    def _rates(self) -> tables.Table:
         return tables.rates_table(self._settings, self._samples)
 
     def _data_files(self) -> dict[str, Content]:
@@ -159,7 +171,7 @@ class Result:
         texts = {
             "ages.tsv": to_tsv(self._ages),
             "fossils.tsv": to_tsv(self._fossils),
-            **({"placements.tsv": to_tsv(self.placements)} if self._samples.sampled_trees else {}),
+            **({"placements.tsv": to_tsv(self._placements)} if self._samples.sampled_trees else {}),
             "parameters.tsv": to_tsv(self._parameters),
             "rates.tsv": to_tsv(self._rates),
             **dated_trees(self._dataset, self._ages, self._samples),
@@ -183,9 +195,9 @@ class Result:
             publish(folder, figure_files(figures, formats))
             page = report_page(
                 self._run(self._prior),
-                ages=self._ages,
-                fossils=self._fossils,
-                parameters=self._parameters,
+                ages=self.ages,
+                fossils=self.fossils,
+                parameters=self.parameters,
                 # The page's tables refer to the nodes by their numbers.
                 figures=figures if node_numbers else self._figures(node_numbers=True),
                 prior=self._prior,
@@ -194,7 +206,7 @@ class Result:
             )
         publish(folder, self._prior_file() | {"report.html": page.encode(errors="replace")})
 
-    def _figures(self, node_numbers: bool) -> dict[str, "Figure"]:
+    def _figures(self, node_numbers: bool) -> dict[str, Figure]:
         """Those that get files of their own. Each has its NAME.pdf in `RESULT_FILES`."""
         from fbdinfer.report.chronogram import chronogram
         from fbdinfer.report.through_time import through_time_figure
@@ -202,14 +214,14 @@ class Result:
         return {
             "chronogram": chronogram(
                 self._dataset,
-                self._ages,
-                self._fossils,
+                self.ages,
+                self.fossils,
                 converged=self.converged,
                 time_unit=self._settings.time_unit,
                 node_numbers=node_numbers,
             ),
             "through_time": through_time_figure(
-                self._dataset, self._settings, self._samples, self._rates
+                self._dataset, self._settings, self._samples, self.rates
             ),
         }
 

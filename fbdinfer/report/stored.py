@@ -152,7 +152,10 @@ class _StoredRunOfRelease01(StoredRun):
         settings = cattrs.Converter(detailed_validation=False).structure(given, Settings)
         samples = _samples(run, dataset, trace, list(parameters["parameter"]), fossils)
         super().__init__(folder, run, dataset, settings, samples)
-        self._ages, self._fossils, self._parameters = ages, fossils, parameters
+        self._ages, self._fossils, self._parameters = (
+            {str(name): table[name].to_numpy() for name in table}
+            for table in (ages, fossils, parameters)
+        )
         self._without_prior(
             "Release 0.1 did not store the samples of the prior. If it drew a page, that has their "
             f"curves, and is kept in {self.kept_drawings.name}."

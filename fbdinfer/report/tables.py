@@ -1,7 +1,8 @@
-"""The samples as data frames."""
+"""The samples as tables. pandas is left to those who ask for it, since it is slow to import."""
+
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fbdinfer.core.clades import MAJORITY, in_order
 from fbdinfer.core.dataset import Calibration, Dataset, Fossil, Tree
@@ -9,6 +10,8 @@ from fbdinfer.core.diagnostics import ess_and_rhat, median_and_interval
 from fbdinfer.core.samples import Floats, Samples
 from fbdinfer.core.settings import Settings
 from fbdinfer.model.registry import RATES
+
+Table = dict[str, Any]  # columns by their names, each an array or a list of texts
 
 
 def summarise(draws: Floats, diagnostics: tuple[Floats, Floats] | None = None) -> dict[str, Floats]:
@@ -40,9 +43,14 @@ def mean_median_and_hpd(draws: np.ndarray, is_used: np.ndarray | None) -> Floats
     return np.hstack([mean_median_and_hpd(each, None) for each in own])
 
 
-def watched(ages: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the nodes whose ages must converge."""
-    return ages[ages["support"] >= MAJORITY] if "support" in ages else ages
+def watched(ages: Table, column: str) -> Floats:
+    """NaN for the nodes whose ages need not converge."""
+    return np.where(ages.get("support", 1.0) >= MAJORITY, ages[column], np.nan)
+
+
+def worst_diagnostics(ages: Table) -> tuple[float, float]:
+    """The least ESS and the greatest R-hat, over the nodes that have one."""
+    return np.fmin.reduce(watched(ages, "ess")), np.fmax.reduce(watched(ages, "rhat"))
 
 
 def outermost_tips(tree: Tree, nodes: np.ndarray) -> dict[str, list[str]]:
@@ -59,17 +67,17 @@ def nodes_by_tips(tree: Tree) -> dict[tuple[str, str], int]:
     return {(tree.tips[start], tree.tips[stop - 1]): node for node, (start, stop) in ranges}
 
 
-def ages_table(tree: Tree, samples: Samples) -> pd.DataFrame:
+def ages_table(tree: Tree, samples: Samples) -> Table:
     nodes = np.arange(tree.internal_count)
     summary = summarise(samples.ages, samples.age_diagnostics)
     if samples.has_clade is not None:
         summary |= zip(summary, mean_median_and_hpd(samples.ages, samples.has_clade), strict=False)
     if samples.has_clade is not None or samples.sampled_trees:
         summary["support"] = np.ones(len(nodes)) if samples.support is None else samples.support
-    return pd.DataFrame({"node": nodes + 1, **outermost_tips(tree, nodes), **summary})
+    return {"node": nodes + 1, **outermost_tips(tree, nodes), **summary}
 
 
-def median_ages(tree: Tree, ages: pd.DataFrame, samples: Samples) -> Floats:
+def median_ages(tree: Tree, ages: Table, samples: Samples) -> Floats:
     """Of the nodes and then the tips."""
     tips = (
         np.zeros(len(tree.tips))
@@ -79,12 +87,12 @@ def median_ages(tree: Tree, ages: pd.DataFrame, samples: Samples) -> Floats:
     return in_order(tree, np.concatenate([ages["median"], tips]))
 
 
-def parameters_table(samples: Samples) -> pd.DataFrame:
+def parameters_table(samples: Samples) -> Table:
     draws = np.stack(list(samples.parameters.values()), axis=2).astype(np.float64)
-    return pd.DataFrame({"parameter": list(samples.parameters), **summarise(draws)})
+    return {"parameter": list(samples.parameters), **summarise(draws)}
 
 
-def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
+def fossils_table(dataset: Dataset, samples: Samples) -> Table:
     """A row for each fossil, and then for each calibration, which has no attachment or state."""
     rows: list[Fossil | Calibration] = [*dataset.fossils, *dataset.calibrations]
     min_age = np.array([row.min_age for row in rows], dtype=float)
@@ -100,21 +108,19 @@ def fossils_table(dataset: Dataset, samples: Samples) -> pd.DataFrame:
     if count and samples.has_attachments:
         attachment[:, :count] = np.maximum(median_and_hpd(samples.attachment_ages), least)
         sampled_ancestor[:count] = samples.sampled_ancestor.mean(axis=(0, 1))
-    return pd.DataFrame(
-        {
-            "fossil": [row.name for row in rows],
-            **outermost_tips(dataset.tree, np.array([row.node for row in rows], dtype=int)),
-            "placement": placements,
-            "min_age": min_age,
-            "max_age": max_age,
-            **dict(zip(("age", "age_hpd_low", "age_hpd_high"), age, strict=True)),
-            "attachment_age": attachment[0],
-            "attachment_hpd_low": attachment[1],
-            "attachment_hpd_high": attachment[2],
-            "sampled_ancestor": sampled_ancestor,
-            **({"trees_without_clade": missing} if missing else {}),
-        }
-    )
+    return {
+        "fossil": [row.name for row in rows],
+        **outermost_tips(dataset.tree, np.array([row.node for row in rows], dtype=int)),
+        "placement": placements,
+        "min_age": min_age,
+        "max_age": max_age,
+        **dict(zip(("age", "age_hpd_low", "age_hpd_high"), age, strict=True)),
+        "attachment_age": attachment[0],
+        "attachment_hpd_low": attachment[1],
+        "attachment_hpd_high": attachment[2],
+        "sampled_ancestor": sampled_ancestor,
+        **({"trees_without_clade": missing} if missing else {}),
+    }
 
 
 def rates_by_interval(settings: Settings, samples: Samples) -> dict[str, Floats]:
@@ -127,15 +133,13 @@ def rates_by_interval(settings: Settings, samples: Samples) -> dict[str, Floats]
     }
 
 
-def rates_table(settings: Settings, samples: Samples) -> pd.DataFrame:
+def rates_table(settings: Settings, samples: Samples) -> Table:
     """A row for each rate in each interval. The oldest interval has no `max_age`."""
-    intervals = {
-        "interval": np.arange(len(settings.shifts) + 1) + 1,
-        "min_age": [0.0, *settings.shifts],
-        "max_age": [*settings.shifts, np.nan],
+    rates, count = rates_by_interval(settings, samples), len(settings.shifts) + 1
+    return {
+        "rate": [rate for rate in rates for _ in range(count)],
+        "interval": np.tile(np.arange(count) + 1, len(rates)),
+        "min_age": np.tile([0.0, *settings.shifts], len(rates)),
+        "max_age": np.tile([*settings.shifts, np.nan], len(rates)),
+        **summarise(np.concatenate(list(rates.values()), axis=2)),
     }
-    parts = (
-        pd.DataFrame({"rate": rate, **intervals, **summarise(draws)})
-        for rate, draws in rates_by_interval(settings, samples).items()
-    )
-    return pd.concat(parts, ignore_index=True)

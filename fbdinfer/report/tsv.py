@@ -1,15 +1,22 @@
 """Tab-separated text: the tables, trace.log, and a log of each chain as BEAST would write it."""
 
+import csv
+import io
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import orjson
-import pandas as pd
 
 from fbdinfer.core.samples import Floats, Samples
+from fbdinfer.report.tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DIGITS = 10
@@ -19,18 +26,27 @@ _COMMAS_TO_TABS = bytes.maketrans(b",", b"\t")
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that are exact
 
 
-def to_tsv(table: pd.DataFrame) -> str:
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else f"{value:.7g}"
+    return as_text(value) if isinstance(value, str) else str(value)
+
+
+def to_tsv(table: Table) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    text_columns = table.select_dtypes(exclude="number")
-    inert = table.assign(**{str(name): table[name].map(as_text) for name in text_columns})
-    return inert.to_csv(sep="\t", index=False, float_format="%.7g", lineterminator="\n")
+    text, cells = io.StringIO(), (map(_cell, table[name]) for name in table)
+    rows = [list(table), *zip(*cells, strict=True)]
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
-def from_tsv(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> pd.DataFrame:
+def from_tsv(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> "pd.DataFrame":
     """What `to_tsv` wrote. A name such as NA or 007 stays as it is.
 
     Raises ValueError unless these columns are there, and the `numbers` hold nothing else.
     """
+    import pandas as pd
+
     kinds = dict.fromkeys(texts, str) | dict.fromkeys(numbers, float)
     try:
         table = pd.read_csv(path, sep="\t", dtype=kinds, keep_default_na=False, na_values=[""])
@@ -90,7 +106,7 @@ def _respelt(names: list[str], spell: Callable[[str], str]) -> list[str]:
 
 
 def _log(names: list[str], starts: Iterator[bytes], lines: list[bytes]) -> Iterator[bytes]:
-    yield to_tsv(pd.DataFrame(columns=names)).removesuffix("\n").encode(errors="replace")
+    yield to_tsv(dict.fromkeys(names, ())).removesuffix("\n").encode(errors="replace")
     for first in range(0, len(lines), _LINES_AT_ONCE):
         pairs = zip(lines[first : first + _LINES_AT_ONCE], starts, strict=False)
         yield b"".join(chain.from_iterable((start, line) for line, start in pairs))

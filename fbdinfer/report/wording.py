@@ -3,8 +3,6 @@
 import math
 from pathlib import Path
 
-import pandas as pd
-
 from fbdinfer.core.clades import MAJORITY
 from fbdinfer.core.diagnostics import share_error_limit
 from fbdinfer.core.findings import counted, printable
@@ -16,7 +14,7 @@ from fbdinfer.model.registry import TREE_PRIORS
 from fbdinfer.model.stated_priors import age_option, root_is_bounded, rounded
 from fbdinfer.report.placements import greatest_error
 from fbdinfer.report.progress import duration
-from fbdinfer.report.tables import watched
+from fbdinfer.report.tables import Table, worst_diagnostics
 
 # Why a run stopped before it had converged, and the options with which it goes on.
 STOPS = {
@@ -30,7 +28,7 @@ def describe_parameter(name: str) -> str:
     return next(filter(None, (each.meaning(name) for each in descriptions())), "")
 
 
-def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
+def verdict(settings: Settings, samples: Samples, ages: Table) -> str:
     chains, draws = samples.log_prior.shape
     figures = (
         f"The least effective sample size (ESS) of a node age is {least_ess(ages)}, and at "
@@ -60,18 +58,18 @@ def verdict(settings: Settings, samples: Samples, ages: pd.DataFrame) -> str:
     )
 
 
-def least_ess(ages: pd.DataFrame) -> str:
+def least_ess(ages: Table) -> str:
     """Over the nodes that have one: an age that is fixed has none."""
-    least = watched(ages)["ess"].min()
+    least = worst_diagnostics(ages)[0]
     return "unknown" if math.isnan(least) else f"{math.floor(least):,}"
 
 
-def greatest_rhat(ages: pd.DataFrame) -> str:
-    greatest = watched(ages)["rhat"].max()
+def greatest_rhat(ages: Table) -> str:
+    greatest = worst_diagnostics(ages)[1]
     return "unknown" if math.isnan(greatest) else f"{greatest:.3f}"
 
 
-def methods_paragraph(run: Run, ages: pd.DataFrame, release: str) -> str:
+def methods_paragraph(run: Run, ages: Table, release: str) -> str:
     dataset, settings, samples = run.dataset, run.settings, run.samples
     chains, draws = samples.log_prior.shape
     prior = TREE_PRIORS[settings.prior].description
@@ -95,11 +93,9 @@ def methods_paragraph(run: Run, ages: pd.DataFrame, release: str) -> str:
     return " ".join(filter(None, sentences))
 
 
-def closing_summary(
-    run: Run, ages: pd.DataFrame, parameters: pd.DataFrame, out: Path, seconds: float
-) -> str:
+def closing_summary(run: Run, ages: Table, parameters: Table, out: Path, seconds: float) -> str:
     """What `fbdinfer date` prints when a run has ended."""
-    samples, settings, parameters = run.samples, run.settings, parameters.set_index("parameter")
+    samples, settings, names = run.samples, run.settings, parameters["parameter"]
     figures = f"least ESS {least_ess(ages)}, greatest R-hat {greatest_rhat(ages)}"
     if samples.sampled_trees:
         figures += f", greatest standard error of a placement {greatest_error(samples):.3f}"
@@ -113,9 +109,9 @@ def closing_summary(
             f"NOT CONVERGED: {reason} after {duration(seconds)}, with {figures}.",
             f"Do not rely on these ages. To go on, repeat the command with {remedy}.",
         ]
-    lines.append(f"Root age: {_estimate(ages.iloc[0], settings)}.")
-    if "origin_age" in parameters.index:
-        lines.append(f"Origin age: {_estimate(parameters.loc['origin_age'], settings)}.")
+    lines.append(f"Root age: {_estimate(ages, 0, settings)}.")
+    if "origin_age" in names:
+        lines.append(f"Origin age: {_estimate(parameters, names.index('origin_age'), settings)}.")
         if root_is_bounded(settings):
             lines[-1] += f" {age_option(settings)} applies to this, not to the root."
     first = "report.html" if (out / "report.html").exists() else "ages.tsv"
@@ -123,7 +119,7 @@ def closing_summary(
     return "\n".join(lines)
 
 
-def _estimate(row: pd.Series, settings: Settings) -> str:
-    median, low, high = (rounded(row[name]) for name in ("median", "hpd_low", "hpd_high"))
+def _estimate(table: Table, row: int, settings: Settings) -> str:
+    median, low, high = (rounded(table[name][row]) for name in ("median", "hpd_low", "hpd_high"))
     unit = f" (in {time_unit_phrase(settings.time_unit)})" if settings.time_unit else ""
     return f"median {median}, 95% HPD {low} to {high}{unit}"

@@ -15,7 +15,7 @@ def triple(number):
 
 
 def compiles():
-    """Whether a fresh dispatcher has to compile `triple`."""
+    """Whether a fresh wrapper has to compile `triple`."""
     announced = []
     with cache.watching_compilation(lambda: announced.append(True)):
         assert jit(triple)(14) == 42
@@ -38,7 +38,7 @@ def folder(tmp_path, monkeypatch):
 )
 def test_a_damaged_file_is_compiled_again(folder, harm):
     assert compiles() and not compiles()
-    (path,) = folder.glob("*.triple-*")
+    (path,) = folder.glob("*.triple-*.code")
     path.write_bytes(harm(path.read_bytes()))
     assert compiles() and not compiles()
 

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 
-from fbdinfer._jit import cache, jit, lanes, virtual
+from fbdinfer._jit import cache, compiler, jit, lanes, virtual
+from fbdinfer._jit.kinds import Array
 from fbdinfer._jit.snapshot import snapshot_of
 from fbdinfer._jit.struct import (
     Derived,
@@ -44,7 +44,7 @@ def record(values):
 
 
 def test_compiled_code_and_python_share_a_record():
-    @numba.njit
+    @jit
     def change(outer):
         outer.scale *= 2
         outer.values[outer.size - 1] = outer.inner.counts[2]
@@ -143,7 +143,7 @@ def every_operation(outer):
 def test_vectors_compute_what_their_python_bodies_do():
     values = np.random.default_rng(0).random(17)
     plain, compiled = record(values), record(values)
-    assert numba.njit(every_operation)(compiled) == pytest.approx(every_operation(plain), 1e-14)
+    assert jit(every_operation)(compiled) == pytest.approx(every_operation(plain), 1e-14)
     assert compiled.values == pytest.approx(plain.values, 1e-14)
 
 
@@ -152,14 +152,13 @@ def test_vectors_compute_what_their_python_bodies_do():
 def test_the_pruning_loop_uses_vector_instructions(alphabet):
     from fbdinfer.model.sequences import dna, proteins
 
-    floats, index = numba.types.CPointer(numba.float64), numba.int64
-    function, signature = {
-        "DNA": (dna.DnaLikelihood.prune_node, (dna.DnaLikelihood._numba_type_, index)),
-        "protein": (proteins.multiply, (floats, floats, index, floats, index)),
+    floats = Array("float64")
+    function, kinds = {
+        "DNA": (dna.DnaLikelihood.prune_node, (dna.DnaLikelihood, int)),
+        "protein": (proteins.multiply, (floats, floats, int, floats, int)),
     }[alphabet]
-    fresh = numba.njit(function.py_func)
-    fresh.compile(signature)
-    (assembly,) = fresh.inspect_asm().values()
+    module, _ = compiler.optimised(function.py_func, kinds, None, "pruning")
+    assembly = compiler.MACHINE.emit_assembly(module)
     packed, scalar = (len(re.findall(rf"(?:mul|fmadd\d+){kind}d\s", assembly)) for kind in "ps")
     assert packed > 10 * max(scalar, 1)
 
@@ -189,7 +188,7 @@ from fbdinfer._jit.cache import cache_folder
 from fbdinfer._jit.fingerprint import fingerprint
 from fbdinfer.model.clocks.lognormal import LognormalClock
 from fbdinfer.model.clocks.relaxed import shift_multiplier
-print(cache_folder(), fingerprint(shift_multiplier.function.py_func, [LognormalClock._numba_type_]))
+print(cache_folder(), fingerprint(shift_multiplier.function.py_func, [LognormalClock]))
 """
 
 
@@ -247,12 +246,12 @@ def test_a_change_to_anything_behind_the_machine_code_compiles_it_again(
 def test_a_compilation_that_is_abandoned_stops_at_its_next_function(monkeypatch, tmp_path):
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     inner = jit(lambda: 1)
-    outer = jit(lambda: inner())
+    outer = jit(lambda: inner() + 0)
     with cache.watching_compilation(lambda: None) as compilation:
         compilation.abandoned = True
         with pytest.raises(KeyboardInterrupt):
             outer()
-    assert not inner.signatures
+    assert not list(tmp_path.glob("*.bitcode"))
     assert outer() == 1
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fbdinfer._jit import jit, virtual
+from fbdinfer._jit.memory import address_of
 from fbdinfer._jit.snapshot import Snapshot, snapshot_of
-from fbdinfer._jit.struct import Floats, Struct, address_of
+from fbdinfer._jit.struct import Floats, Struct
 from fbdinfer.mcmc.chain import CompiledChain, Cycle
 from fbdinfer.mcmc.iteration import excursion, iterate, walk
 

@@ -31,7 +31,8 @@ from fbdinfer._jit.lanes import (
     total,
     where,
 )
-from fbdinfer._jit.struct import Floats, Ints, Struct, blank, zeros
+from fbdinfer._jit.memory import zeros
+from fbdinfer._jit.struct import Floats, Ints, Struct, blank
 from fbdinfer.core.dataset import Characters
 from fbdinfer.model.morphology.topology import SampledTopology
 from fbdinfer.model.numerics.decay import decay_lanes

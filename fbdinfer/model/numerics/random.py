@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.struct import Struct, zeros
+from fbdinfer._jit.memory import zeros
+from fbdinfer._jit.struct import Struct
 
 _1, _3, _11, _24, _40 = (np.uint64(bits) for bits in (1, 3, 11, 24, 40))
 

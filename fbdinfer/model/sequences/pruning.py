@@ -9,7 +9,8 @@ import math
 from typing import Any, ClassVar
 
 from fbdinfer._jit import virtual
-from fbdinfer._jit.struct import Floats, Ints, Struct, blank, zeros
+from fbdinfer._jit.memory import zeros
+from fbdinfer._jit.struct import Floats, Ints, Struct, blank
 from fbdinfer.model.sequences.coordinates import CoordinateLayout
 from fbdinfer.model.sequences.patterns import Patterns
 from fbdinfer.model.sequences.sites import InvariantSites, Sites, set_site_rates

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 from scipy import special
 
+from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.struct import Floats, Struct
 from fbdinfer.model.numerics.decay import decay, decay_lanes, exp_lanes, log1p_lanes
@@ -19,7 +19,7 @@ class Values(Struct):
     lost: Floats
 
 
-@numba.njit
+@jit
 def decay_all(values, size):
     for start in range(0, size, WIDTH):
         kept, lost = decay_lanes(load(values.given, start))
@@ -27,13 +27,13 @@ def decay_all(values, size):
         store(values.lost, start, lost)
 
 
-@numba.njit
+@jit
 def exp_all(values, size):
     for start in range(0, size, WIDTH):
         store(values.kept, start, exp_lanes(load(values.given, start)))
 
 
-@numba.njit
+@jit
 def log1p_all(values, size):
     for start in range(0, size, WIDTH):
         store(values.kept, start, log1p_lanes(load(values.given, start)))

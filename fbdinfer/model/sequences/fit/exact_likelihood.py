@@ -15,8 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.struct import Floats, Ints, Struct, zeros
+from fbdinfer._jit.memory import zeros
+from fbdinfer._jit.struct import Floats, Ints, Struct
 from fbdinfer.core.dataset import Partition, Tree
+from fbdinfer.model.numerics.minimum import minimum
 from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.sequences.patterns import sites_across_branches
 
@@ -224,8 +226,6 @@ class ExactLikelihood:
         return 2 * self.deviations * np.sqrt(counts), substitution
 
     def mode(self) -> tuple[Floats, Floats]:
-        from scipy.optimize import minimize
-
         sqrt_lengths, substitution = self.rough_point()
         changes_per_partition = self.sites * np.sum(sqrt_lengths**2) / len(self.is_used)
         units = np.concatenate(
@@ -237,23 +237,23 @@ class ExactLikelihood:
 
         steps = counter(1)
 
-        def objective(scaled: Floats) -> tuple[float, Floats]:
+        def point(scaled: Floats) -> tuple[Floats, Floats]:
+            return (scaled * units)[: self.size], (scaled * units)[self.size :]
+
+        def slopes(scaled: Floats) -> Floats:
             self._activity = f"best values, step {next(steps)}"
-            point = np.split(scaled * units, [self.size])
-            value = self.value(*point)  # each of these starts from the last one's messages
-            slopes = [self.slopes(*point), self.substitution_slopes(*point)]
-            return -value, -np.concatenate(slopes) * units
+            parts = self.slopes(*point(scaled)), self.substitution_slopes(*point(scaled))
+            return -np.concatenate(parts) * units
 
         bounds = np.vstack(
             [np.tile(_SQRT_LENGTH_BOUNDS, (self.size, 1)), self.alignment.coordinate_bounds()]
         )
-        found = minimize(
-            objective,
+        found = minimum(
+            lambda scaled: -self.value(*point(scaled)),
+            slopes,
             np.concatenate([sqrt_lengths, substitution]) / units,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds / units[:, None],
-            options={"maxiter": _MODE_ITERATIONS, "gtol": 0.05, "ftol": 0.0},
+            bounds / units[:, None],
+            flat=0.05,
+            most_steps=_MODE_ITERATIONS,
         )
-        sqrt_lengths, substitution = np.split(found.x * units, [self.size])
-        return sqrt_lengths, substitution
+        return point(found)

@@ -111,6 +111,13 @@ def _least_squares(
 ) -> list[Floats]:
     """The coefficients of each kind of term. A kind gives, for each end of its terms, the
     coordinates and the slopes in them as [draw, term]."""
+    if not len(terms[-1][0][0]):  # without pairs, each coordinate has three terms to itself
+        own = np.stack([kind[0][1] * weights for kind in terms[:3]]).T
+        normal = own.mT @ own
+        normal += (_SHRINKAGE * normal + np.finfo(float).eps) * np.eye(3)
+        solved = np.linalg.solve(normal, own.mT @ (errors * weights).T[..., None])
+        return [*solved[..., 0].T, *np.zeros((2, 0))]
+
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
