@@ -139,6 +139,7 @@ def _make_excursion(chain: CompiledChain, cycle: Cycle) -> None:
 def iterate(chain: CompiledChain) -> None:
     schedule, tuning = chain.schedule, chain.tuning
     changing, free = schedule.changing_lengths, schedule.keeping_likelihood
+    free_sweeps = schedule.free_sweeps
     for term in chain.acceptance.terms:
         term.update_tilt()
     if tuning.by_parts and tuning.corrected:
@@ -146,6 +147,7 @@ def iterate(chain: CompiledChain) -> None:
             step.take()
         across = schedule.across_parts
         changing, free = across.changing_lengths, across.keeping_likelihood
+        free_sweeps = max(free_sweeps, schedule.part_sweeps)
     if len(chain.acceptance.terms) == 0:
         walk(chain, changing, schedule.excursion_steps, BY_PRIOR)
     else:
@@ -157,7 +159,7 @@ def iterate(chain: CompiledChain) -> None:
         cycle, share = schedule.changing_substitution, tuning.substitution_share
         walk(chain, cycle, int(share * cycle.size + chain.random.uniform()), LENGTHS_MUST_STAY)
     # These stay outside the excursion, so that its refusal does not undo them.
-    walk(chain, free, int(schedule.free_sweeps * free.size), LENGTHS_MUST_STAY)
+    walk(chain, free, int(free_sweeps * free.size), LENGTHS_MUST_STAY)
     own = schedule.changing_own_likelihood
     walk(chain, own, own.size, LENGTHS_MUST_STAY)
     for component in chain.components:

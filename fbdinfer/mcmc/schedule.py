@@ -108,7 +108,7 @@ def build_schedule(
     schedule = Schedule(
         parts=tuple(parts),
         across_parts=across_parts,
-        part_sweeps=float(np.clip(pruned_vectors / (_PRUNED_PER_PART_STEP * len(moves)), 2, 8)),
+        part_sweeps=float(np.clip(pruned_vectors / (_PRUNED_PER_PART_STEP * len(moves)), 2, 32)),
         moves=moves,
         targets=targets,
         first_alike=np.array(first_alike, dtype=np.int32),

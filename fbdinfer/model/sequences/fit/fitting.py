@@ -15,7 +15,7 @@ from fbdinfer._jit.struct import Floats, clone
 from fbdinfer.model.sequences.fit.exact_likelihood import ExactLikelihood
 from fbdinfer.model.surrogate.density import Surrogate, no_pairs, skew_slope
 
-_LARGEST_DENSE, _BLOCK_WIDTH = 1024, 256
+_LARGEST_DENSE, _BLOCK_WIDTH = 400, 64
 _LEAST_LENGTH_CURVATURE = 1.0
 # Of κ, in units of curvature × centre²; a Poisson count has 0.5. Below −1/8 the surrogate would
 # rise towards a length of 0, into a false peak that can trap a chain.
