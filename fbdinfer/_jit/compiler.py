@@ -25,7 +25,7 @@ _GENERATOR = cpu_target.target_context.codegen()
 MACHINE = _GENERATOR._tm
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 # Numba has versions of its own of these, but the C library's are at hand without it.
-_IN_C_LIBRARY = re.compile(r"numba_(lgamma|erfc?|frexp|ldexp)")
+_IN_C_LIBRARY = re.compile(r"numba_(lgamma|erfc?|a?sinh|frexp|ldexp)")
 # These serve closures, expressions on arrays and the like, which our code does not have.
 _NEEDLESS_PASSES = {
     *("with_lifting", "inline_closure_likes", "rewrite_semantic_constants", "dead_branch_prune"),

@@ -176,6 +176,8 @@ _define(
     lambda b, x: b.icmp_signed("==", _as_integer(b, x), _ALL_SET),
 )
 _define(plain.count, types.int64, (_MASK,), lambda b, x: b.ctpop(_as_integer(b, x)))
+_define(plain.as_bits, types.int64, (_MASK,), _as_integer)
+_define(plain.lowest_bit, types.int64, (types.int64,), lambda b, x: b.cttz(x, cgutils.true_bit))
 _define(plain.count_among_first, types.int64, (_MASK, types.int64), _emit_count_among_first)
 _define(plain.total, types.float64, (_LANES,), _reduction("fadd"))
 _define(plain.product, types.float64, (_LANES,), _reduction("fmul"))

@@ -60,6 +60,15 @@ def count(mask: Mask) -> int:
     return int(mask.sum())
 
 
+def as_bits(mask: Mask) -> int:
+    return int(mask @ (1 << np.arange(WIDTH)))
+
+
+def lowest_bit(bits: int) -> int:
+    """Its place. One must be set."""
+    return (bits & -bits).bit_length() - 1
+
+
 def count_among_first(mask: Mask, lanes: int) -> int:
     """`lanes` is positive, and may exceed the width."""
     return int(mask[:lanes].sum())

@@ -71,14 +71,17 @@ def set_for_approach(chains: Sequence[Chain]) -> None:
 
 
 def set_after_approach(chains: Sequence[Chain], settings: Settings) -> None:
-    """Small partitions are far from Gaussian, so several need more attention than one. A large
-    tree has data enough, and needs more iterations anyway. So does a run that asks for a high ESS.
+    """Small partitions are far from Gaussian, so several need more attention than one, as does one
+    whose fresh draws fail. A large tree has data enough, and needs more iterations anyway. So does
+    a run that asks for a high ESS.
     """
     has_several, is_large = _shape(chains[0])
     share = max(_USUAL_SHARE * math.sqrt(min(USUAL_ESS / settings.ess, 1.0)), _LEAST_SHARE)
-    if has_several and not is_large:
+    if is_large:
+        _set_shares(chains, share)
+    elif has_several:
         _set_shares(chains, 1.0)
-    elif not is_large and _fresh_draws_serve(chains):
+    elif _fresh_draws_serve(chains):
         _set_shares(chains, _SHARE_KEPT * share, _REDRAWS_PER_SHARE * share)
     else:
-        _set_shares(chains, share)
+        _set_shares(chains, share / _USUAL_SHARE)

@@ -9,13 +9,16 @@ from fbdinfer.core.settings import Settings
 from fbdinfer.model.descriptions import Builder, Description, by_age
 from fbdinfer.model.registry import TREE_PRIORS
 
+_MANY = 1000  # fossils, from which on it pays to pass over those at other ages
+
 
 class Fossils(Description):
     columns: ClassVar = {"sampled_ancestors": "number of fossils that are sampled ancestors"}
 
     def builders(self, dataset: Dataset, settings: Settings) -> dict[str, Builder]:
         has_fossils = TREE_PRIORS[settings.prior].samples_fossils
-        return {"fossils": "fossils.component:build_fossils"} if has_fossils else {}
+        module = "many" if len(dataset.fossils) > _MANY else "component"
+        return {"fossils": f"fossils.{module}:build_fossils"} if has_fossils else {}
 
     def details(self, dataset: Dataset, settings: Settings) -> Iterator[str]:
         if TREE_PRIORS[settings.prior].samples_fossils:

@@ -160,14 +160,22 @@ class Fossils(Component):
         for start in range(int(self.node_start[fossil]), stop, WIDTH):
             result += count_among_first(load(ages, start) > age, stop - start)
 
-        young_ends, old_ends = self.ages, self.attachment_ages
         stop = int(self.seen_stop[fossil])
-        for start in range(int(self.seen_start[fossil]), stop, WIDTH):
-            spans = where(load(young_ends, start) <= age, load(old_ends, start), 0.0) > age
-            result += count_among_first(spans, stop - start)
-        if fossil < stop and young_ends[fossil] <= age < old_ends[fossil]:
+        result += self.ghosts_at(int(self.seen_start[fossil]), stop, age)
+        if fossil < stop and self.ages[fossil] <= age < self.attachment_ages[fossil]:
             result -= 1
         return float(result + self.other_lineages(fossil, age))
+
+    def ghosts_at(self, first: int, stop: int, age: float) -> int:
+        """The number of these fossils whose ghosts span an age."""
+        young_ends, old_ends, result = self.ages, self.attachment_ages, 0
+        for start in range(first, stop, WIDTH):
+            spans = where(load(young_ends, start) <= age, load(old_ends, start), 0.0) > age
+            result += count_among_first(spans, stop - start)
+        return result
+
+    def note_ghost_end(self, fossil: int, age: float) -> None:
+        """A move has made this the fossil's attachment age."""
 
     def counted_age(self, kind: float, attachment_age: float) -> float:
         """The age at which γ enters the factor of a fossil in this state, or UNCOUNTED."""
@@ -176,6 +184,9 @@ class Fossils(Component):
         return UNCOUNTED
 
     def recount_lineages(self) -> None:
+        self.count_all_lineages()
+
+    def count_all_lineages(self) -> None:
         for fossil in range(self.summed_count):
             age = self.counted_age(self.kinds[fossil], self.attachment_ages[fossil])
             self.counted_at[fossil] = age
@@ -203,29 +214,39 @@ class Fossils(Component):
         sees = (load(self.seen_start, start) <= ghost) & (load(self.seen_stop, start) > ghost)
         return sees & (positions(start) != ghost)
 
+    def ghost_ratios(
+        self, start: int, ghost: int, young: float, old: float, change: float
+    ) -> Lanes:
+        """Of the γ of the fossils from `start` on, if a ghost came or went between two ages."""
+        between = self._counted_between(start, young, old)
+        if not count(between):
+            return fill(1.0)
+        lineages = load(self.lineages, start)
+        return where(between & self._sees_ghost(start, ghost), (lineages + change) / lineages, 1.0)
+
+    def change_lineages(
+        self, start: int, ghost: int, young: float, old: float, change: float
+    ) -> None:
+        between = self._counted_between(start, young, old)
+        if count(between):
+            changes = where(between & self._sees_ghost(start, ghost), change, 0.0)
+            store(self.lineages, start, load(self.lineages, start) + changes)
+
     def ghost_ratio(self, ghost: int, old_end: float, new_end: float) -> float:
         """The factor by which the other fossils' γ would change if a ghost's older end moved."""
         change = 1.0 if new_end > old_end else -1.0
         young, old = min(old_end, new_end), max(old_end, new_end)
         ratio = fill(1.0)
         for start in range(self.seen_by_start[ghost], self.seen_by_stop[ghost], WIDTH):
-            between = self._counted_between(start, young, old)
-            if count(between):
-                lineages = load(self.lineages, start)
-                affected = between & self._sees_ghost(start, ghost)
-                ratio *= where(affected, (lineages + change) / lineages, 1.0)
+            ratio *= self.ghost_ratios(start, ghost, young, old, change)
         return product(ratio)
 
     def move_ghost_end(self, ghost: int, old_end: float, new_end: float) -> None:
         """Update γ for the change that `ghost_ratio` weighs."""
         change = 1.0 if new_end > old_end else -1.0
         young, old = min(old_end, new_end), max(old_end, new_end)
-        lineages = self.lineages
         for start in range(self.seen_by_start[ghost], self.seen_by_stop[ghost], WIDTH):
-            between = self._counted_between(start, young, old)
-            if count(between):
-                affected = between & self._sees_ghost(start, ghost)
-                store(lineages, start, load(lineages, start) + where(affected, change, 0.0))
+            self.change_lineages(start, ghost, young, old, change)
 
     def node_weights(self, start: int, node: int) -> Lanes:
         """What a node adds to the γ of the fossils from `start` on, at the ages below its own."""

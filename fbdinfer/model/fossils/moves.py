@@ -31,6 +31,7 @@ def try_attachment(
         fossils.predecessor[fossil] = NOBODY
     fossils.kinds[fossil] = kind
     fossils.attachment_ages[fossil] = attachment_age
+    fossils.note_ghost_end(fossil, attachment_age)
     fossils.counted_at[fossil] = fossils.counted_age(kind, attachment_age)
     fossils.lineages[fossil] = lineages
     return True

@@ -12,6 +12,8 @@ from fbdinfer.model.component import ONCE_PER_SWEEP, Effect, Parts, Proposal, mo
 from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.surrogate.term import SequenceTerm
 
+_NARROW, _TAIL_WEIGHT = 0.2, 1.5  # the second is b over the axis's standard deviation
+
 
 class SequenceComponent(SequenceTerm):
     likelihood: Likelihood
@@ -82,7 +84,11 @@ class SequenceComponent(SequenceTerm):
 
     def redraw(self, partition: int, novelty: float) -> float:
         """A Crank–Nicolson step, reversible for the surrogate's Gaussian, and with a `novelty` of 1
-        a fresh draw from it. Returns the log of that Gaussian's old density over its new one."""
+        a fresh draw from it. Returns the log of that Gaussian's old density over its new one.
+
+        The log of a rate that may be near 0 has an exponential tail, in which a chain would stick.
+        So along a wide axis the Gaussian's score z is stretched to sinh(bz)/b.
+        """
         surrogate, residuals, offsets = self.surrogate, self.residuals, self.offsets
         start, size = self.begin(partition)
         row = partition * surrogate.model_width
@@ -99,8 +105,16 @@ class SequenceComponent(SequenceTerm):
             for index in range(size):
                 weight = surrogate.to_normals[(row + axis) * surrogate.model_width + index]
                 old += weight * residuals[index]
-            new = math.sqrt(1.0 - novelty * novelty) * old + novelty * self.random.normal()
-            log_hastings += 0.5 * (new * new - old * old)
+            deviation = surrogate.from_normals[(row + axis) * surrogate.model_width + axis]
+            tail = min(_TAIL_WEIGHT * deviation, 1.5) if deviation > _NARROW else 0.0
+            old_score = math.asinh(tail * old) / tail if tail else old
+            score = math.sqrt(1.0 - novelty * novelty) * old_score + novelty * self.random.normal()
+            log_hastings += 0.5 * (score * score - old_score * old_score)
+            new = math.sinh(tail * score) / tail if tail else score
+            if tail:
+                log_hastings += 0.5 * math.log(
+                    (1.0 + (tail * new) ** 2) / (1.0 + (tail * old) ** 2)
+                )
             self.step_along_axis(partition, axis, new - old)
         return log_hastings
 
