@@ -9,7 +9,7 @@ from fbdinfer._jit.lanes import WIDTH, load, store
 from fbdinfer._jit.snapshot import NOTHING, Snapshot, snapshot_of_records
 from fbdinfer._jit.struct import Floats, State, blank, view
 from fbdinfer.model.clocks.clock import Clock
-from fbdinfer.model.component import ONCE_PER_SWEEP, Component, Effect, Proposal, move
+from fbdinfer.model.component import Component, Effect, Proposal, move
 from fbdinfer.model.numerics.decay import exp_lanes
 from fbdinfer.model.registry import SPREAD_RATE
 
@@ -150,7 +150,7 @@ class RelaxedClock(Clock):
 
     def proposals(self) -> Iterator[Proposal]:
         yield from super().proposals()
-        yield from [Proposal(scale_spread_with_multipliers, node=ONCE_PER_SWEEP)] * 2
+        yield from [Proposal(scale_spread_with_multipliers)] * 2
         yield from map(Proposal, (scale_clock_rate_at_fixed_lengths, scale_spread, slide_root))
         for branch, parent in enumerate(self.tree.parents[1:-1].tolist(), 1):
             yield Proposal(shift_multiplier, branch, parent)
