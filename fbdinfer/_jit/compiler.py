@@ -82,7 +82,8 @@ def _admit(function: FunctionType) -> None:
 
 
 def _lower(function: FunctionType, arguments: Any, result: Any, symbol: str) -> bytes:
-    flags, library = compiler.Flags(), _Library(symbol)
+    flags: Any = compiler.Flags()
+    library = _Library(symbol)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model = False, _OPTIONS["error_model"]
     flags.fastmath = cpu_options.FastMathOptions(_OPTIONS["fastmath"])

@@ -15,12 +15,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.benchmarks import data
+from tests.benchmarks import data, iteration
 from tests.benchmarks.__main__ import ROOT, source_checksum
 from tests.benchmarks.cases import CASES
 from tests.benchmarks.ours import Setup
 
-OWN_CASES = [name for name, case in CASES.items() if not case.needs and not case.on_request]
+# Those that release 0.2.0 can run, through its command.
+OWN_CASES = [
+    name
+    for name, case in CASES.items()
+    if not (case.needs or case.on_request or "model" in case.options or case.run is iteration.cost)
+]
+LONG_CASES = ["tips-400", "tips-500", "ferns"]
 SIDES = ("this", "other")
 FEW_ITERATIONS = 20
 
@@ -32,7 +38,7 @@ def parse(arguments):
     add(
         "--cases",
         nargs="+",
-        choices=OWN_CASES,
+        choices=OWN_CASES + LONG_CASES,
         default=OWN_CASES,
         metavar="CASE",
         help="%(choices)s",
@@ -58,17 +64,19 @@ class Comparison:
         self.checkouts = {"this": ROOT, "other": options.other}
         sources = "-".join(map(source_checksum, self.checkouts.values()))
         self.folder = options.out / f"{sources}-{self.time_scale}" / name
-        self.replicate = data.simulate(self.case.design, 1, options.out / "data")
+        design = self.case.design
+        self.replicate = design and data.simulate(design, 1, options.out / "data")
 
     def run(self, side, seed=1, iterations=None, seconds=None):
         folder, setup = self.folder / side, Setup(self.checkouts[side], iterations)
         folder.mkdir(parents=True, exist_ok=True)
         seconds = seconds or self.case.seconds
-        return self.case.run(replace(self.replicate, seed=seed), folder, seconds, setup=setup)
+        replicate = replace(self.replicate, seed=seed) if self.replicate else seed
+        return self.case.run(replicate, folder, seconds, setup=setup)
 
     def prepare(self):
         """Compile both sides, and give the iterations that the other makes in the scaled time."""
-        if not self.case.options.get("cold"):
+        if self.replicate and not self.case.options.get("cold"):  # real data compile for themselves
             with ThreadPoolExecutor(2) as pool:
                 list(pool.map(lambda side: self.run(side, iterations=FEW_ITERATIONS), SIDES))
         if not self.case.runs_to_its_cap:
@@ -114,6 +122,9 @@ def summary(pairs):
         "other's CPU s": f"{statistics.mean(pair['other']['cpu_seconds'] for pair in pairs):.1f}",
         "CPU time": mean_and_range([cpu_ratio(pair) for pair in pairs]),
     }
+    for column, key in {"on the clock": "wall_seconds", "memory": "peak_megabytes"}.items():
+        if key in pairs[0]["this"]:
+            row[column] = mean_and_range([pair["this"][key] / pair["other"][key] for pair in pairs])
     if "ess" in pairs[0]["this"]:
         costs = [cpu_ratio(pair) * pair["other"]["ess"] / pair["this"]["ess"] for pair in pairs]
         row["cost of an effective sample"] = mean_and_range(costs)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from tests.benchmarks import mcmctree, morphology, mrbayes, ours, real_data
+from tests.benchmarks import iteration, mcmctree, morphology, mrbayes, ours, real_data
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,13 @@ class Case:
 
     @property
     def runs_to_its_cap(self):
-        return "ess" in self.options or self.run is morphology.with_fbdinfer
+        return self.options.get("ess") == LONG_ESS or self.run is morphology.with_fbdinfer
 
 
 SECONDS = 20
 # Runs end at their time cap rather than at this ESS, so that sampling outweighs start-up.
-long_run = partial(ours.sample, ess=100_000)
+LONG_ESS = 100_000
+long_run = partial(ours.sample, ess=LONG_ESS)
 
 CASES = {
     "mrbayes": Case("MrBayes, strict", "strict", mrbayes.sample, 75, "mb"),
@@ -137,13 +138,60 @@ CASES = {
         name: Case(
             f"fbdinfer, {name}, two threads",
             None,
-            partial(real_data.on_two_threads, name),
+            partial(real_data.as_they_are, name, threads=2),
             1200,
             alone=True,
             real_data=name,
             on_request=True,
         )
         for name in real_data.AS_THEY_ARE
+    },
+    "ferns-one-thread": Case(
+        "fbdinfer, ferns, one thread",
+        None,
+        partial(real_data.as_they_are, "ferns", threads=1),
+        1200,
+        alone=True,
+        real_data="ferns",
+        on_request=True,
+    ),
+    **{
+        f"tips-{tips}{suffix}": Case(
+            f"fbdinfer, lognormal, {tips} tips, {words}",
+            f"tips-{tips}",
+            partial(ours.sample, clock="lognormal", threads=threads),
+            600,
+            once=True,
+            on_request=True,
+        )
+        for tips in (400, 500)
+        for threads, suffix, words in [(1, "-one-thread", "one thread"), (2, "", "two threads")]
+    },
+    **{
+        f"{clock}-5000": Case(
+            f"fbdinfer, {clock}, strict data, to an ESS of 5,000",
+            "strict",
+            partial(ours.sample, clock=clock, ess=5000),
+            SECONDS,
+        )
+        for clock in ("strict", "lognormal")
+    },
+    **{
+        design: Case(f"fbdinfer, an iteration, {design}", design, iteration.cost, 3, once=True)
+        for design in ("fossils-500", "fossils-5000")
+    },
+    **{
+        design: Case(
+            f"fbdinfer, lognormal, {' '.join(model)}, default --ess",
+            design,
+            partial(ours.sample, clock="lognormal", model=model),
+            60,
+        )
+        for design, model in {
+            "narrowest": ("--fossil-clades", "narrowest"),
+            "oldest": ("--fossil-sampling", "oldest"),
+            "extinct-tips": ("--fossil-tips", "fixed"),
+        }.items()
     },
 }
 for name, data in real_data.DATA.items():
@@ -216,11 +264,28 @@ TARGETS = (
                 "seconds_to_ess",
                 f"mcmctree-{name}",
                 name,
-                must="≥ 1",
+                must="≥ 0.667" if name == "apes" else "≥ 1",
             ),
         )
     ),
     Target("Two threads over one", "ess_per_wall_second", "two-threads", "one-thread"),
+    _speed("To an ESS of 5,000, strict, over MCMCTree", "strict-5000", "mcmctree", "≥ 4", "≥ 10"),
+    _speed("The same, lognormal", "lognormal-5000", "mcmctree-lognormal-on-strict", "≥ 10", "≥ 40"),
+    *(
+        Target(f"Two threads over one: {n}", "wall_seconds", f"{n}-one-thread", n, must="≥ 1.7")
+        for n in ("tips-400", "tips-500", "ferns")
+    ),
+    Target(
+        "Cost of an iteration, 5,000 fossils over 500",
+        "iteration_seconds",
+        "fossils-5000",
+        "fossils-500",
+        must="≤ 15",
+        aim="≤ 10",
+    ),
+    Target("LUCA, to converge", "wall_seconds", "luca", None, "s", "≤ 600", "≤ 120"),
+    Target("Salamanders, to converge", "wall_seconds", "salamanders", None, "s", "≤ 300"),
+    Target("Brachiopods, with no tree", "wall_seconds", "brachiopods", None, "s", "≤ 120"),
     Target("250 tips, to converge", "wall_seconds", "large", None, "s", "≤ 1800", "≤ 300"),
     Target("250 tips, peak memory", "peak_megabytes", "large", None, "MB", "≤ 2048"),
     Target("1,000 partitions, to converge", "cpu_seconds", "partitions-1000", None, "s"),

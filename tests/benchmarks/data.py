@@ -21,6 +21,14 @@ DESIGNS = {
         f"partitions-{count}": ["--sites", 10_000, "--partitions", count, "--clock", "lognormal"]
         for count in (10, 100, 1000)
     },
+    "tips-400": ["--tips", 400, "--sites", 2000],
+    "tips-500": ["--tips", 500, "--sites", 2000],
+    # The first replicate has 593 fossils, and 5,819.
+    "fossils-500": ["--psi", 0.25, "--omega", 1],
+    "fossils-5000": ["--psi", 2.5, "--omega", 1],
+    "narrowest": [],
+    "oldest": ["--oldest-only"],
+    "extinct-tips": ["--fossil-tips", "sequenced"],
     "tips-300": ["--tips", 300, "--sites", 300, "--clock", "lognormal", "--omega", 0.025],
     # Each has about 200 fossils.
     "tips-1000": ["--tips", 1000, "--sites", 2000, "--clock", "lognormal", "--omega", 0.025],

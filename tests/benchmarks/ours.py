@@ -1,5 +1,6 @@
 """`fbdinfer`, through its command line."""
 
+import json
 import shutil
 import statistics
 import sys
@@ -72,13 +73,14 @@ def sample(
     threads=1,
     fixed_scaled=False,
     vary=None,
+    model=(),
     setup=INSTALLED,
 ):
     """With `vary`, those rates differ among ten intervals."""
-    options = ["--quiet", "--clock", clock, "--threads", threads]
+    options = ["--quiet", "--clock", clock, "--threads", threads, *model]
     options += ["--shifts", _even_shifts(replicate, 10), "--vary", vary] if vary else []
     fossils = _fixed_scaled(replicate, folder) if fixed_scaled else None
-    if vary or fixed_scaled:
+    if vary or fixed_scaled or model:
         date(
             replicate, folder, [*options, "--max-iterations", 1], fossils, setup.environment
         )  # compiles
@@ -88,7 +90,10 @@ def sample(
 
 
 def record_of_run(folder, usage):
-    nodes = pd.read_csv(folder / "out/ages.tsv", sep="\t").node
+    if (folder / "out/summary.tree").exists():  # a node's draws are then those that have its clade
+        ess = json.loads((folder / "out/run.json").read_text())["least_ess"]
+        return vars(usage) | {"ess": ess, "converged": usage.status == 0}
+    nodes = pd.read_csv(folder / "out/ages.tsv", sep="\t").dropna(subset="ess").node
     columns = [f"age_{node}" for node in nodes]
     trace = pd.read_csv(folder / "out/trace.log", sep="\t", comment="#", usecols=columns)
     (folder / "out/trace.log").unlink()

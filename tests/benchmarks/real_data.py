@@ -100,13 +100,16 @@ DATA = {
 }
 
 
-def _date(options, seed, folder, seconds, threads=1):
+def _date(options, seed, folder, seconds, threads=1, setup=ours.INSTALLED):
     command = [
         *(ours.COMMAND, "date", *options, "--out", "out", "--no-report", "--overwrite"),
         *("--seed", seed, "--chains", ours.CHAINS, "--threads", threads, "--ess", ESS),
     ]
-    run([*command, "--max-time", 0.01], folder, accept=(ours.NOT_CONVERGED,))  # compiles
-    usage = run([*command, "--max-time", seconds], folder, accept=(0, ours.NOT_CONVERGED))
+    date = partial(
+        run, folder=folder, accept=(0, ours.NOT_CONVERGED), environment=setup.environment
+    )
+    date([*command, "--max-time", 0.01])  # compiles
+    usage = date([*command, "--max-time", seconds])
     record = ours.record_of_run(folder, usage)
     return record | {"seconds_to_ess": usage.cpu_seconds if record["converged"] else None}
 
@@ -142,10 +145,19 @@ AS_THEY_ARE = {
         "--tree tree.nwk --alignment hymfossil.nex --fossils ages.tsv --morphology hymfossil.nex",
         "--outgroup Orthoptera --prune --taxon-sampling diversified --rho 0.0005",
     ),
+    "luca": (
+        "--tree LUCAdup_246sp_allnoncb_calib_MCMCtree.tree --alignment LUCAdup_246sp_aln.phy.gz",
+        "--time-unit Ga",
+    ),
+    "salamanders": (
+        "--tree postReview_RAxML_bestTree_ML.pxrr.tre --calibrations salamander_timetree_conf",
+        "",
+    ),
+    "brachiopods": ("--morphology rode05_with_outgroup.nex --fossils rode05_time.txt", ""),
 }
 
 
-def on_two_threads(name, seed, folder, seconds):
+def as_they_are(name, seed, folder, seconds, threads=2, setup=ours.INSTALLED):
     files, options = map(str.split, AS_THEY_ARE[name])
     files[1::2] = [folder_of(name) / file for file in files[1::2]]
-    return _date([*files, *options], seed, folder, seconds, threads=2)
+    return _date([*files, *options], seed, folder, seconds, threads, setup)

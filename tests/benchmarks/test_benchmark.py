@@ -10,7 +10,7 @@ import pytest
 
 from tests.benchmarks import __main__ as benchmark
 from tests.benchmarks import beside, measure, ours, report
-from tests.benchmarks.cases import CASES
+from tests.benchmarks.cases import CASES, LONG_ESS
 
 
 def record(case, replicate, ess, **more):
@@ -94,7 +94,9 @@ def test_two_checkouts_get_the_same_iterations_and_finished_pairs_are_kept(
         return {"cpu_seconds": 10.0 * replicate.seed**2, "ess": 50.0}
 
     monkeypatch.setattr(beside.data, "simulate", lambda *_: beside.data.Replicate(tmp_path, 1))
-    monkeypatch.setitem(CASES, "strict", replace(CASES["strict"], run=partial(sample, ess=1)))
+    monkeypatch.setitem(
+        CASES, "strict", replace(CASES["strict"], run=partial(sample, ess=LONG_ESS))
+    )
     for repeats in "12":
         beside.main([str(other), "--cases", "strict", "--repeats", repeats, "--out", str(tmp_path)])
     assert sorted(measured) == sorted(product((1, 2), (other, beside.ROOT)))
