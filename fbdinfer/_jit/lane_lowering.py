@@ -210,8 +210,8 @@ _define_shuffle(plain.swap_lanes, operator.xor)
 
 
 def _emit_copy(builder: Any, target: Any, source: Any, size: Any) -> None:
-    ends = (builder.inttoptr(each, ir.IntType(8).as_pointer()) for each in (target, source))
-    cgutils.raw_memcpy(builder, *ends, size, 1)
+    target, source = (builder.inttoptr(a, cgutils.voidptr_t) for a in (target, source))
+    cgutils.raw_memcpy(builder, target, source, size, 1)
 
 
 _define(plain.copy_bytes, types.none, (types.int64,) * 3, _emit_copy)

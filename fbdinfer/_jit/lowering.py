@@ -11,7 +11,7 @@ A record is an array of 64-bit words, two for each field:
 
 import functools
 import operator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -107,7 +107,7 @@ def kind_of_type(given: Any) -> kinds.Kind:
     if isinstance(given, RecordsType):
         return kinds.Records(kind_of_type(given.item))
     if isinstance(given, types.BaseTuple):
-        return tuple(map(kind_of_type, given))
+        return tuple(map(kind_of_type, cast(Any, given)))
     plain = types.unliteral(given)
     return next((kind for kind, own in _PLAIN.items() if own == plain), str(given))
 
@@ -128,7 +128,7 @@ class _Attributes(AttributeTemplate):
     def generic_resolve(self, kind: StructType, name: str) -> Any:  # type: ignore[override]
         if name in kind.fields:
             return kind.fields[name]
-        method = getattr(kind.record_class, name, None)
+        method: Any = getattr(kind.record_class, name, None)
         return method._numba_type_.method_of(kind) if hasattr(method, "py_func") else None
 
 
