@@ -20,9 +20,7 @@ from fbdinfer.core.settings import Distribution, Settings
 
 FORMAT_VERSION = 2
 _CLASSES = {"dataset": Dataset, "settings": Settings, "samples": Samples, "prior": Samples}
-_CLASSES |= {"samples_sha256": str}  # in prior.npz, that of the samples.npz beside it
-_MOST_BYTES_COMPRESSED = 20e6  # draws hardly shrink, and so many take a second to try
-
+_CLASSES |= {"samples_sha256": str}  
 
 class NewerFormatError(ValueError):
     """The file has a format or a field that this release does not know."""
@@ -42,9 +40,8 @@ def pack(values: Mapping[str, Any]) -> bytes:
         return {field.name: getattr(value, field.name) for field in fields(value) if field.init}
 
     header = json.dumps({"format_version": FORMAT_VERSION, "values": values}, default=describe)
-    is_large = sum(array.nbytes for array in arrays.values()) > _MOST_BYTES_COMPRESSED
-    save = np.savez if is_large else np.savez_compressed
-    save(buffer := io.BytesIO(), header=np.array(header.encode()), **arrays)
+    # Compressing would add an eighth to a short run's time.
+    np.savez(buffer := io.BytesIO(), header=np.array(header.encode()), **arrays)
     return buffer.getvalue()
 
 
