@@ -4,6 +4,7 @@ Every decision here depends on the draws and never on the clock, so a run gives 
 however often it is paused, and whatever the number of threads.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -24,6 +25,7 @@ APPROACH, TUNE, SAMPLE = "approach", "tune", "sample"
 FEWEST_DRAWS = 4  # in each chain of a run that is stopped early
 _APPROACH = 40  # iterations for a small tree
 _MOST_REFITS, _MOST_REFINEMENTS = 4, 2
+_FAR_APART, _LONGEST_TUNING = 4.0, 2000  # an R-hat, and iterations
 _MOST_EXCURSIONS = 6  # in an iteration
 # Shares of the excursions' full length that are accepted. Below the first, a surrogate may be
 # fitted again; below the second it is refined, and failing that a large tree gets excursions
@@ -87,6 +89,8 @@ class ChainSet:
                 self._correct(Sequences.tilt)
             set_after_approach(self.chains, self.settings)
             self.begin(TUNE)
+        elif self.stage == TUNE and self._should_wait_for_a_chain():
+            self.current.position.goal += self.current.position.goal // 2
         elif self.stage == TUNE:
             self.begin(self._stage_after_tuning())
         elif self.stopping_rule.is_met():
@@ -112,6 +116,13 @@ class ChainSet:
     @property
     def _is_by_parts(self) -> bool:
         return bool(self.chains[0].compiled.tuning.by_parts)
+
+    def _should_wait_for_a_chain(self) -> bool:
+        """One that is still held far from the others would spoil many times as many draws."""
+        if len(self.current) >= min(_LONGEST_TUNING, self.settings.max_iterations or math.inf):
+            return False
+        ages = self.chains[0].model.watched_ages(self.current.after(1 / 2)).ages
+        return bool((diagnostics.where_varying(diagnostics.quick_rhat, ages) > _FAR_APART).any())
 
     def _stage_after_tuning(self) -> str:
         """Try the remedies for a poor surrogate, one in each round."""
