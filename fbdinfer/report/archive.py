@@ -20,7 +20,8 @@ from fbdinfer.core.settings import Distribution, Settings
 
 FORMAT_VERSION = 2
 _CLASSES = {"dataset": Dataset, "settings": Settings, "samples": Samples, "prior": Samples}
-_CLASSES |= {"samples_sha256": str}  
+_CLASSES |= {"samples_sha256": str}
+
 
 class NewerFormatError(ValueError):
     """The file has a format or a field that this release does not know."""

@@ -24,6 +24,7 @@ from fbdinfer._jit.struct import (
     leaves,
     narrowed,
 )
+from fbdsim.cli import main as fbdsim
 
 PACKAGE = Path(cache.__file__).parents[1]
 
@@ -253,6 +254,19 @@ def test_a_compilation_that_is_abandoned_stops_at_its_next_function(monkeypatch,
             outer()
     assert not list(tmp_path.glob("*.bitcode"))
     assert outer() == 1
+
+
+def test_a_run_whose_code_is_cached_imports_no_slow_library(tmp_path):
+    fbdsim(["simulate", "--tips", "6", "--omega", "0.3", "--seed", "1", "--out", str(tmp_path)])
+    files = "--tree tree.nwk --alignment alignment.fasta --fossils fossils.tsv --out out --seed 1"
+    command = f"-X importtime -m fbdinfer date {files} --no-report --overwrite".split()
+    for _ in range(2):  # the first may have to compile
+        done = subprocess.run(
+            [sys.executable, *command], cwd=tmp_path, capture_output=True, text=True
+        )
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert done.returncode == 0 and "llvmlite" in imported
+    assert imported.isdisjoint({"numba", "scipy", "pandas"})
 
 
 def test_a_narrowed_field_is_still_part_of_the_state():
