@@ -174,7 +174,7 @@ FAULTS = {
         (density, "nested"),
     ),
     "a ghost's young end left out, at tied ages": Fault(
-        "model.fossils.attachments.Fossils.count_lineages",
+        "model.fossils.attachments.Fossils.ghosts_at",
         "load(young_ends, start) <= age",
         "load(young_ends, start) < age",
         (density, "tied"),
@@ -393,6 +393,12 @@ FAULTS = {
         "model.sequences.component.refresh_substitution",
         "term.decide(partition, log_hastings)",
         "term.decide(partition, 0.0)",
+        (posterior_move, "simpler-models", "refresh_substitution", 300),
+    ),
+    "the Jacobian of a fresh model's heavy tails dropped": Fault(
+        "model.sequences.component.SequenceComponent.redraw",
+        "if tail:",
+        "if False:",
         (posterior_move, "simpler-models", "refresh_substitution", 300),
     ),
     "only the first partition's clock weighed when a node moves": Fault(

@@ -59,8 +59,12 @@ def test_a_forced_run_simulates_the_same_data_and_dates_them_anew(tmp_path):
 
 
 def rounded(text):
-    """Another processor may round the last digits differently."""
-    return json.loads(text, parse_float=lambda number: f"{float(number):.9g}")
+    """Another processor may round the last digits differently. A living tree now has `tip_ages`."""
+    return json.loads(
+        text,
+        parse_float=lambda number: f"{float(number):.9g}",
+        object_pairs_hook=lambda pairs: dict(each for each in pairs if each != ("tip_ages", [])),
+    )
 
 
 @pytest.mark.parametrize("release", RELEASES)
