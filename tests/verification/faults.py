@@ -309,7 +309,7 @@ FAULTS = {
         "mcmc.iteration.excursion",
         "log_ratio += term.redraw_following_model()",
         "term.redraw_following_model()",
-        (checks.check_excursions_that_redraw_the_model, JOINT_CASES["strict"], 400),
+        (checks.check_excursions_that_redraw_the_model, JOINT_CASES["strict"], 1600),
     ),
     "a chain's tilt taken at its own lengths": Fault(
         "model.sequences.component.HeldModels.update_tilt",

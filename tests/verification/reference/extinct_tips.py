@@ -24,7 +24,7 @@ class Stopped:
 
 def needs_living(model):
     starting = [0] if model.has_origin else model.children[0]
-    tips = set(model.branches) - set(range(len(model.children)))
+    tips = {len(model.children) + tip for tip in range(len(model.tips))}
     return all(({node} | model.below(node)) & tips - model.dated_tips.keys() for node in starting)
 
 
