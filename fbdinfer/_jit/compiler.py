@@ -1,7 +1,7 @@
 """Numba turns each function into LLVM's bitcode. Only one that is called from Python, or through a
 pointer, is then joined to all that it calls, optimised and made machine code.
 
-Numba alone would do that for every function, and wrap each for Python, in twice the time.
+Numba alone would do that for every function, and wrap each for Python, far more slowly.
 """
 
 import functools

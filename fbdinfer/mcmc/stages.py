@@ -31,7 +31,7 @@ _MOST_EXCURSIONS = 6  # in an iteration
 # fitted again; below the second it is refined, and failing that a large tree gets excursions
 # within its parts.
 _GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.65, 0.4
-_ALWAYS_BY_PARTS = 200  # nodes; from here on the surrogate is block-diagonal too
+_ALWAYS_BY_PARTS = 200  # nodes
 
 
 class ChainSet:

@@ -16,7 +16,8 @@ from fbdinfer.model.clocks.clock import Clock
 from fbdinfer.model.component import ClockData, Component, Decide, Parts, Screen, label_of
 from fbdinfer.model.descriptions import descriptions
 from fbdinfer.model.numerics.random import Random
-from fbdinfer.model.sequences.fit.surrogate_fit import Poll, nodes_on_ridges, sequences_by_clock
+from fbdinfer.model.sequences.fit.exact_likelihood import nodes_on_ridges
+from fbdinfer.model.sequences.fit.surrogate_fit import Poll, sequences_by_clock
 from fbdinfer.model.surrogate.term import SequenceTerm
 from fbdinfer.model.tree.dated_tree import DatedTree, WatchedAges
 from fbdinfer.model.tree.start import starting_bounds

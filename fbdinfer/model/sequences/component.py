@@ -13,6 +13,7 @@ from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.surrogate.term import SequenceTerm
 
 _NARROW, _TAIL_WEIGHT = 0.2, 1.5  # the second is b over the axis's standard deviation
+_HEAVIEST_TAIL = 1.5  # the greatest b
 
 
 class SequenceComponent(SequenceTerm):
@@ -106,7 +107,7 @@ class SequenceComponent(SequenceTerm):
                 weight = surrogate.to_normals[(row + axis) * surrogate.model_width + index]
                 old += weight * residuals[index]
             deviation = surrogate.from_normals[(row + axis) * surrogate.model_width + axis]
-            tail = min(_TAIL_WEIGHT * deviation, 1.5) if deviation > _NARROW else 0.0
+            tail = min(_TAIL_WEIGHT * deviation, _HEAVIEST_TAIL) if deviation > _NARROW else 0.0
             old_score = math.asinh(tail * old) / tail if tail else old
             score = math.sqrt(1.0 - novelty * novelty) * old_score + novelty * self.random.normal()
             log_hastings += 0.5 * (score * score - old_score * old_score)

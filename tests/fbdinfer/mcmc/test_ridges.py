@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from fbdinfer.model.sequences.fit.surrogate_fit import nodes_on_ridges
+from fbdinfer.model.sequences.fit import exact_likelihood
+from fbdinfer.model.sequences.fit.exact_likelihood import nodes_on_ridges
+from fbdinfer.model.sequences.likelihood import Alignment
+from fbdinfer.model.sequences.matrices import choose_models
 from tests.fbdinfer.datasets import evolved, ladder
 from tests.fbdinfer.mcmc.test_surrogate import warmed_up
 
@@ -64,3 +67,14 @@ def test_a_node_on_a_ridge_moves_though_the_surrogate_holds_it():
     assert changes() > 80
     schedule.ridge_steps = 0
     assert changes() < 20
+
+
+def test_only_a_full_matrix_gets_narrow_blocks(monkeypatch):
+    monkeypatch.setattr(exact_likelihood, "_BLOCKS_OF_FULL_MATRIX", (0, 64))
+
+    def width(partition):
+        models = choose_models([partition], "GTR+G")
+        return exact_likelihood.ExactLikelihood(Alignment(TREE, [partition], models)).block_width
+
+    assert width(lacking({})) == 64
+    assert width(lacking({ONE: np.s_[::2], OTHER: np.s_[1::2]})) == 16

@@ -11,7 +11,7 @@ from fbdinfer.mcmc.acceptance import BY_SURROGATE
 from fbdinfer.mcmc.iteration import walk
 from fbdinfer.mcmc.stages import SAMPLE, ChainSet
 from fbdinfer.model.build import ModelBuilder
-from fbdinfer.model.sequences.fit import fitting, refinement
+from fbdinfer.model.sequences.fit import exact_likelihood, fitting, refinement
 from fbdinfer.model.sequences.fit import surrogate_fit as sequences
 from fbdinfer.model.sequences.fit.exact_likelihood import ExactLikelihood
 from tests.fbdinfer.datasets import alignment_of, evolved, ladder, small_dataset
@@ -33,8 +33,8 @@ def tuned(dataset, settings):
 
 
 def use_small_blocks(monkeypatch, largest_dense=16):
-    monkeypatch.setattr(fitting, "_LARGEST_DENSE", largest_dense)
-    monkeypatch.setattr(fitting, "_BLOCK_WIDTH", 16)
+    for name in ("_BLOCKS_OF_FULL_MATRIX", "_BLOCKS_OF_SPARSE_MATRIX"):
+        monkeypatch.setattr(exact_likelihood, name, (largest_dense, 16))
     monkeypatch.setattr(sequences, "_last_fit", {})
 
 

@@ -15,16 +15,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbdinfer._jit import jit
+from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.memory import zeros
 from fbdinfer._jit.struct import Floats, Ints, Struct
 from fbdinfer.core.dataset import Partition, Tree
 from fbdinfer.model.numerics.minimum import minimum
 from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
-from fbdinfer.model.sequences.patterns import sites_across_branches
+from fbdinfer.model.sequences.patterns import sites_across_branches, sites_below_nodes
 
 _MODE_ITERATIONS = 200
 _MANY_PARTITIONS, _SMALL_PARTITION = 10, 75  # the second is a mean number of sites
 _LEAST_SHARE_OF_SITES = 0.02  # a branch with less data is held by the clock instead
+_LEAST_SHARED = 0.05  # of the sites that either side of a node has
+# The most lengths that a surrogate holds in one block, and the width of its blocks beyond that.
+_BLOCKS_OF_FULL_MATRIX, _BLOCKS_OF_SPARSE_MATRIX = (400, 64), (1024, 256)
 _SQRT_LENGTH_BOUNDS = 1e-5, 2.0  # saturated sequences would draw the lengths out for ever
 
 
@@ -71,6 +75,19 @@ def branch_coordinates(tree: Tree) -> Ints:
     below_root = tree.children[1:].ravel()
     coordinate[below_root] = np.arange(1, len(below_root) + 1)
     return coordinate
+
+
+def nodes_on_ridges(tree: Tree, partitions: Sequence[Partition]) -> Ints:
+    """The nodes at which the surrogate cannot be trusted far from its centre.
+
+    Where a node's two sides share hardly a site, the sequences fix only the sum of its stem and
+    each branch below. The node can slide along that ridge to lengths at which the surrogate is far
+    too low, and have every excursion back refused. The root has no stem, and so no ridge.
+    """
+    sites = sum((sites_below_nodes(tree, each) for each in partitions), np.zeros(len(tree.parents)))
+    either = sites[: tree.internal_count]
+    shared = sites[tree.children].sum(axis=1) - either
+    return 1 + np.flatnonzero((shared < _LEAST_SHARED * either)[1:]).astype(np.int32)
 
 
 def _remembered(evaluate: Callable[..., Any]) -> Callable[..., Any]:
@@ -142,6 +159,14 @@ class ExactLikelihood:
         by_branch = np.sum([sites_across_branches(tree, p) for p in self.alignment.partitions], 0)
         sites[self.coordinate[1:]] = by_branch[1:]
         return 0.5 / np.sqrt(np.maximum(sites, max(_LEAST_SHARE_OF_SITES * self.sites, 1.0)))
+
+    @cached_property
+    def block_width(self) -> int:
+        """Of the surrogate's curvature. Narrow blocks are cheap to fit and to follow, but a locus
+        that few tips have ties together the lengths all along the paths between them."""
+        is_sparse = len(nodes_on_ridges(self.alignment.tree, self.alignment.partitions)) > 0
+        largest, width = _BLOCKS_OF_SPARSE_MATRIX if is_sparse else _BLOCKS_OF_FULL_MATRIX
+        return -(-self.size // WIDTH) * WIDTH if self.size <= largest else width
 
     def is_short(self, sqrt_lengths: Floats) -> NDArray[np.bool_]:
         """Whether a branch expects fewer than four substitutions."""

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbdinfer._jit.lanes import WIDTH
 from fbdinfer._jit.struct import Floats, clone
 from fbdinfer.model.sequences.fit.exact_likelihood import ExactLikelihood
 from fbdinfer.model.surrogate.density import Surrogate, no_pairs, skew_slope
 
-_LARGEST_DENSE, _BLOCK_WIDTH = 400, 64
 _LEAST_LENGTH_CURVATURE = 1.0
 # Of κ, in units of curvature × centre²; a Poisson count has 0.5. Below −1/8 the surrogate would
 # rise towards a length of 0, into a false peak that can trap a chain.
@@ -47,10 +45,6 @@ class _Expansion(NamedTuple):
     curvature: list[Floats]  # the diagonal blocks
     skew: Floats
     substitution: SubstitutionDerivatives
-
-
-def _block_width(size: int) -> int:
-    return -(-size // WIDTH) * WIDTH if size <= _LARGEST_DENSE else _BLOCK_WIDTH
 
 
 def _short_branch_moments(
@@ -86,7 +80,7 @@ def _length_derivatives(
     Beside a length of 0, the curvature at one point says little about the posterior's whole range.
     One length of each block moves at a time; random signs keep the blocks' effects apart.
     """
-    size, width = exact.size, _block_width(exact.size)
+    size, width = exact.size, exact.block_width
     steps = np.minimum(1.5 * deviations, 0.8 * sqrt_lengths)
     slopes = exact.slopes(sqrt_lengths, substitution)
     signed = steps * np.random.default_rng(0).choice([-1.0, 1.0], size)
@@ -111,7 +105,7 @@ def _length_derivatives(
 def _assemble(
     exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, at: _Expansion
 ) -> Surrogate:
-    size, width = exact.size, _block_width(exact.size)
+    size, width = exact.size, exact.block_width
     padded_size = -(-size // width) * width
     models = fit_substitution(exact, substitution, at.substitution, padded_size)
     curvature = np.zeros((size, width))
@@ -162,7 +156,7 @@ def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Fl
 def rough_surrogate(exact: ExactLikelihood) -> Surrogate:
     """Independent Poisson counts at their parsimony values; it needs no likelihood."""
     sqrt_lengths, substitution = exact.rough_point()
-    size, width = exact.size, _block_width(exact.size)
+    size, width = exact.size, exact.block_width
     precision = exact.deviations**-2
     blocks = [np.diag(precision[start : start + width]) for start in range(0, size, width)]
     flat = np.zeros(size)

@@ -16,6 +16,9 @@ _WIDENING = 1.4  # of every other draw, so that the tails are fitted too
 _DRAWS_PER_AXIS, _NARROWEST_AXIS = 4, 0.05
 _SHRINKAGE = 1e-5  # toward the surrogate as it was
 
+# For each kind of term and each end of those terms: the coordinates, and the slopes [draw, term].
+_Terms = list[list[tuple[Ints, Floats]]]
+
 
 def _skew_slopes(surrogate: Surrogate, offsets: Floats) -> Floats:
     """For κ = 1."""
@@ -106,18 +109,17 @@ def _choose_pairs(exact: ExactLikelihood, surrogate: Surrogate, spreads: Floats)
     return np.array(chosen, dtype=np.int32).reshape(-1, 2)
 
 
-def _least_squares(
-    terms: list[list[tuple[Ints, Floats]]], errors: Floats, weights: Floats
-) -> list[Floats]:
-    """The coefficients of each kind of term. A kind gives, for each end of its terms, the
-    coordinates and the slopes in them as [draw, term]."""
-    if not len(terms[-1][0][0]):  # without pairs, each coordinate has three terms to itself
-        own = np.stack([kind[0][1] * weights for kind in terms[:3]]).T
-        normal = own.mT @ own
-        normal += (_SHRINKAGE * normal + np.finfo(float).eps) * np.eye(3)
-        solved = np.linalg.solve(normal, own.mT @ (errors * weights).T[..., None])
-        return [*solved[..., 0].T, *np.zeros((2, 0))]
+def _least_squares_without_pairs(terms: _Terms, errors: Floats, weights: Floats) -> list[Floats]:
+    """Each coordinate then has three terms to itself, and SciPy need not be imported."""
+    own = np.stack([kind[0][1] * weights for kind in terms[:3]]).T
+    normal = own.mT @ own
+    normal += (_SHRINKAGE * normal + np.finfo(float).eps) * np.eye(3)
+    solved = np.linalg.solve(normal, own.mT @ (errors * weights).T[..., None])
+    return [*solved[..., 0].T, *np.zeros((2, 0))]
 
+
+def _least_squares(terms: _Terms, errors: Floats, weights: Floats) -> list[Floats]:
+    """The coefficients of each kind of term."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
@@ -184,7 +186,8 @@ def refine_surrogate(
         [(way[0], _ridge_slopes(at, *way) - _ridge_slopes(centre, *way)) for way in both_ways],
         [(own, offsets[:, other]) for own, other in both_ways],
     ]
-    linear, curvature, skew, ridge, coupling = _least_squares(terms, np.nan_to_num(errors), weights)
+    solve = _least_squares if len(ends) else _least_squares_without_pairs
+    linear, curvature, skew, ridge, coupling = solve(terms, np.nan_to_num(errors), weights)
     for own, other in both_ways:
         np.subtract.at(linear, own, ridge * _ridge_slopes(centre, own, other))
     refined = clone(surrogate)

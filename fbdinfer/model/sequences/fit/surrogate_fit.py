@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fbdinfer._jit.struct import Floats, Ints
+from fbdinfer._jit.struct import Floats
 from fbdinfer.core.dataset import Dataset, Partition, Tree
 from fbdinfer.core.settings import Settings
 from fbdinfer.model.sequences.fit.exact_likelihood import ExactLikelihood
@@ -14,11 +14,9 @@ from fbdinfer.model.sequences.fit.fitting import fit_surrogate, rough_surrogate
 from fbdinfer.model.sequences.fit.refinement import refine_surrogate, tilt_surrogate
 from fbdinfer.model.sequences.likelihood import Alignment
 from fbdinfer.model.sequences.matrices import SubstitutionModel, choose_models
-from fbdinfer.model.sequences.patterns import sites_below_nodes
 from fbdinfer.model.surrogate.density import Surrogate
 
 _TILT_DRAWS, _REFINING_DRAWS = 12, 96
-_LEAST_SHARED = 0.05  # of the sites that either side of a node has
 _NEAR_ZERO = 0.2  # of the standard error of a length's square root
 _CHEAP_LIKELIHOOD = 20_000  # vectors; so few allow twice the draws in a refinement
 
@@ -103,16 +101,3 @@ def sequences_by_clock(
             for partition, model in zip(partitions, models, strict=True)
         }
     return {"": Sequences(Alignment(tree, partitions, models), poll)} if partitions else {}
-
-
-def nodes_on_ridges(tree: Tree, partitions: Sequence[Partition]) -> Ints:
-    """The nodes at which the surrogate cannot be trusted far from its centre.
-
-    Where a node's two sides share hardly a site, the sequences fix only the sum of its stem and
-    each branch below. The node can slide along that ridge to lengths at which the surrogate is far
-    too low, and have every excursion back refused. The root has no stem, and so no ridge.
-    """
-    sites = sum((sites_below_nodes(tree, each) for each in partitions), np.zeros(len(tree.parents)))
-    either = sites[: tree.internal_count]
-    shared = sites[tree.children].sum(axis=1) - either
-    return 1 + np.flatnonzero((shared < _LEAST_SHARED * either)[1:]).astype(np.int32)
