@@ -3,8 +3,6 @@
 python -m tests.benchmarks.tree_sets [REPLICATES]
 """
 
-import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 import fbdinfer
+from tests.benchmarks import measure
 from tests.benchmarks.branch_lengths import iqtree, outgroup_of, scores, simulated, summary
 
 TIMED_AS_COMMANDS = 20  # replicates
@@ -24,8 +23,7 @@ def seconds_of_command(tree, alignment, fossils, **options):
     options |= {"tree": tree, "alignment": alignment, "fossils": fossils, "out": out}
     flags = [f"--{name}={value}" for name, value in options.items()]
     command = [sys.executable, "-m", "fbdinfer", "date", "--no-report", *flags]
-    subprocess.run(command, check=True, capture_output=True)
-    return json.loads((out / "run.json").read_text())["cpu_seconds"]
+    return measure.run(command, tree.parent).cpu_seconds
 
 
 def replicate(seed):
