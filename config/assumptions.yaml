@@ -10,6 +10,8 @@ sampling: [random, young-fossils, oldest-only, exemplars, exemplars-young, morph
 methods:
   - fbd-crown: [random, young-fossils, oldest-only, exemplars]
   - fbd-mrca: [random, young-fossils, oldest-only, exemplars]
+  - fbd-narrowest: [random, young-fossils]
+  - fbd-oldest: [oldest-only]
   - fbd-shifts
   - fbd-shifts-crown
   - fbd-auto: [random, young-fossils]

@@ -103,6 +103,19 @@ def test_a_new_level_redoes_nothing_and_an_edit_redoes_what_read_the_file(copy):
     assert planned(copy, **OWN) == {"subsample": 2, "infer": 2 * 2, "run_command": (4 + 2) * 2}
 
 
+def test_a_method_may_date_only_the_first_replicates(copy):
+    def with_oracle(**changes):
+        oracle = OWN["methods"]["=oracle"] | changes
+        return OWN | {"methods": OWN["methods"] | {"=oracle": oracle}}
+
+    assert planned(copy, **with_oracle(replicates=1)) == {}
+    more = planned(copy, **with_oracle(replicates=2), replicates=3)
+    assert (more["infer"], more["run_command"]) == (4, 4)
+    run(copy, "summarise", **with_oracle(replicates=1))
+    dated = summary(copy, "analyses").groupby("method").replicate.max()
+    assert (dated["=oracle"], dated["default"]) == ("1", "2")
+
+
 def test_an_edit_to_a_scheme_redoes_the_samples(tmp_path):
     checkout, study = tmp_path / "checkout", tmp_path / "study"
     for name in ("workflow", "config", "profiles", "fbdsim"):

@@ -113,6 +113,7 @@ def main(
         if not all(map(shutil.which, program.executables)):
             raise ProgramError(f"the program is not on PATH. {program.install}")
         inputs = read_inputs(options)
+        options.out.mkdir(parents=True, exist_ok=True)
         (options.out / "version.txt").write_text(prepare(inputs, options) + "\n")
         seeds = np.random.default_rng(options.seed).integers(
             1, GREATEST_SEED, max(options.threads, 2)

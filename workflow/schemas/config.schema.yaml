@@ -186,6 +186,7 @@ properties:
           characters: { type: boolean }
           fossils: { type: boolean }
           root_max_factor: *root_max_factor
+          replicates: { description: the most that it dates, type: integer, minimum: 1 }
           timeout: { description: seconds for one analysis, type: number, exclusiveMinimum: 0 }
           threads: { type: integer, minimum: 1 }
           memory: { description: megabytes, type: integer, minimum: 1 }

@@ -16,6 +16,7 @@ from typing import Any
 from fbdsim.options import Options
 from fbdsim.stages import options_read
 from workflow.scripts import design
+from workflow.scripts.batches import batch_replicates
 
 Study = Mapping[str, Any]
 Settings = dict[str, Any]
@@ -31,6 +32,7 @@ class Cell:
     folders: dict[str, str]  # in work/, for each stage and for "ages"
     stages: dict[str, Settings]
     methods: dict[str, Settings]
+    replicates: dict[str, int]  # that each method dates
 
     def file(self, stage: str, batch: str) -> str:
         return f"work/{self.folders[stage]}/{batch}/{stage}.json"
@@ -39,9 +41,13 @@ class Cell:
         kind = "commands" if is_command(self.methods[method].get("definition", {})) else "ages"
         return f"work/{self.folders['ages']}/{batch}/{kind}/{file_name(method)}.json"
 
+    def methods_of(self, batch: str) -> list[str]:
+        first = batch_replicates(batch).start
+        return [method for method in self.methods if first <= self.replicates[method]]
+
     def files(self, batch: str) -> list[str]:
         simulated = [self.file(stage, batch) for stage in STAGES]
-        return simulated + [self.ages_file(method, batch) for method in self.methods]
+        return simulated + [self.ages_file(method, batch) for method in self.methods_of(batch)]
 
 
 def is_command(definition: Mapping[str, Any]) -> bool:
@@ -103,16 +109,26 @@ def _factor_cell(study: Study, levels: dict[str, str], given: Settings) -> Cell:
         | _defined(study, name, options.placement)
         for name in methods_in(study, levels)
     }
-    return Cell(levels, folders | {"ages": f"ages-{_digest(*data)}"}, stages, methods)
+    folders["ages"] = f"ages-{_digest(*data)}"
+    return Cell(levels, folders, stages, methods, method_replicates(study))
 
 
 _FILE_OPTIONS = ("tree", "function")
+_CHANGE_NO_AGES = {"threads", "memory", "replicates"}  # so a job is not told them
+
+
+def method_replicates(study: Study) -> dict[str, int]:
+    """A slow method may date only the first of the study's replicates."""
+    every, definitions = study["replicates"], study.get("definitions", {})
+    return {
+        name: min(every, definitions.get(name, {}).get("replicates", every))
+        for name in study["methods"]
+    }
 
 
 def _defined(study: Study, method: str, placement: str = "crown") -> Settings:
-    """Threads and memory change no result, so a job is not told them."""
     definition = {"placement": placement} | study["definitions"][method]
-    told = {key: definition[key] for key in sorted(definition.keys() - {"threads", "memory"})}
+    told = {key: definition[key] for key in sorted(definition.keys() - _CHANGE_NO_AGES)}
     return {"definition": told}
 
 
@@ -139,7 +155,7 @@ def _condition_cell(study: Study, condition: Mapping[str, float]) -> Cell:
         schemes = study.get("method_sampling", {}).get(name)
         methods[name] = told() | {"method": name} | own | ({"schemes": schemes} if schemes else {})
     folders = dict.fromkeys((*STAGES, "ages"), f"r{turnover}")
-    return Cell({"turnover": turnover}, folders, stages, methods)
+    return Cell({"turnover": turnover}, folders, stages, methods, method_replicates(study))
 
 
 def minutes_allowed(study: Study, cell: Cell, method: str, replicates: int) -> int:

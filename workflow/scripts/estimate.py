@@ -19,7 +19,7 @@ def main(run: Path, *, study: dict[str, Any], batches: dict[str, list[str]]) -> 
     failures = []
     for cell in cells_of(study):
         (batch,) = batches[cell.folders["trees"]]
-        scale = study["replicates"] / len(batch_replicates(batch))
+        size = len(batch_replicates(batch))
         for stage in STAGES:
             log = (
                 run
@@ -29,11 +29,12 @@ def main(run: Path, *, study: dict[str, Any], batches: dict[str, list[str]]) -> 
                 / f"{stage.replace('samples', 'subsample')}.log"
             )
             done = re.findall(r"Done in ([\d.]+) CPU", log.read_text() if log.exists() else "")
-            seconds[_SIMULATION][str(log)] = scale * sum(map(float, done))
+            seconds[_SIMULATION][str(log)] = study["replicates"] / size * sum(map(float, done))
         for method in cell.methods:
             file = cell.ages_file(method, batch)
             rows = read_json(run / file)
-            seconds[method][file] = scale * sum(row.get("cpu_seconds", 0) for row in rows)
+            spent = sum(row.get("cpu_seconds", 0) for row in rows)
+            seconds[method][file] = cell.replicates[method] / size * spent
             where = ", ".join([method, *(f"{k} {v}" for k, v in cell.levels.items())])
             for row in (row for row in rows if "median" not in row):
                 failures.append(f"{where}: {row['status']}. {row.get('message', 'No fossil.')}")

@@ -93,6 +93,8 @@ METHODS = {
     **with_either_placement("fbd-auto", keywords=auto_shifts),
     **with_either_placement("fbd-diversified", needs="species", keywords=diversified),
     **with_either_placement("fbd-diversified-auto", needs="species", keywords=diversified_auto),
+    "fbd-narrowest": Method("fbd", _CROWN, keywords=lambda *_: {"fossil_clades": "narrowest"}),
+    "fbd-oldest": Method("fbd", _CROWN, keywords=lambda *_: {"fossil_sampling": "oldest"}),
     "fbd-root": Method("fbd", _ROOT),
     "fbd-morphology": Method("fbd", _ROOT, needs="characters"),
 }

@@ -93,9 +93,9 @@ def _batch_rows(run: Path, cell: Cell, batch: str, study: Mapping[str, Any]) -> 
         yield from _replicate_rows(folder, cell.levels["turnover"], study)
     analyses = [
         analysis | {"sampled_tips": analysis["tips"]} | cell.levels
-        for method in cell.methods
+        for method in cell.methods_of(batch)
         for analysis in read_json(run / cell.ages_file(method, batch))
-        if analysis["replicate"] <= study["replicates"]
+        if analysis["replicate"] <= cell.replicates[method]
     ]
     columns = columns_of(study)["analyses"]
     key = itemgetter(*columns[: columns.index("method") + 1])

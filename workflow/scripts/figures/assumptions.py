@@ -37,6 +37,8 @@ def _both(options: str, method: str) -> _Setting:
 _SETTINGS = (
     _Setting(_DEFAULT, {"crown": "fbd-crown", "mrca": "fbd-mrca"}),
     _Setting(_DEFAULT, {"crown": "fbd-root"}),
+    _Setting("--fossil-clades narrowest", {"crown": "fbd-narrowest"}),
+    _Setting("--fossil-sampling oldest", {"crown": "fbd-oldest"}),
     _both("--rho, as if they were a random sample", "fbd-rho"),
     _both("--shifts at the true ages", "fbd-shifts"),
     _both("--shifts auto", "fbd-auto"),

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from workflow.scripts.cells import method_replicates
 from workflow.scripts.figures import style
 from workflow.scripts.tables.summaries import Estimates
 
@@ -230,7 +231,12 @@ def _add_legend(figure: Figure, title: str, looks: Mapping[str, style.Look]) -> 
 
 def _note(estimates: Estimates, scores: pd.DataFrame, fixed: list[str], has_line: bool) -> str:
     trees = style.count_of(estimates.config["replicates"], "tree")
-    lines = [f"{trees} in each cell. Bars are ± 1 standard error over trees."]
+    fewer = "".join(
+        f"; {method} dates only the first {count:,}"
+        for method, count in method_replicates(estimates.config).items()
+        if count < estimates.config["replicates"]
+    )
+    lines = [f"{trees} in each cell{fewer}. Bars are ± 1 standard error over trees."]
     if has_line:
         lines[0] += " The dashed line is the nominal 0.95."
     if fixed:

@@ -65,7 +65,7 @@ class Look:
 
 
 _METHODS = {
-    "fbd-heath2013": ("FBD as in the paper", Look(BLACK, "o")),
+    "fbd-heath2013": ("FBD as printed", Look(BLACK, "o")),
     "fbd-mrca": ("Exact FBD, mrca placements", Look(BLUE, "D")),
     "fbd-crown": ("Exact FBD, crown placements", Look(PURPLE, "v")),
     "hyperprior": ("Calibration densities: hyperprior", Look(GREEN, "x")),
