@@ -2,7 +2,7 @@
 # `snakemake estimate --configfile config/peers.yaml` says what this will cost.
 name: peers
 replicates: 100
-batch_size: 2
+batch_size: 5
 simulate: { tips: 10, sites: 500, omega: 0.1 }
 factors:
   rates:
