@@ -177,6 +177,14 @@ class Topologies:
     constraints: tuple[tuple[str, ...], ...] = ()  # on a sampled topology: each must be a clade
 
 
+@dataclass(frozen=True)
+class NamedClade:
+    """The most recent common ancestor of these tips. It labels the results, and no more."""
+
+    name: str
+    tips: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """All that the user's files say. Only the FBD priors take `fossils`."""
@@ -189,6 +197,7 @@ class Dataset:
     phylogram: Phylogram | None = None
     shared_ages: tuple[tuple[int, ...], ...] = ()  # each lists nodes that have one age, in order
     topologies: Topologies | None = None  # `tree` then sums them up, or stands in for that
+    named_clades: tuple[NamedClade, ...] = ()
 
     @property
     def samples_topology(self) -> bool:

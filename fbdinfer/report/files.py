@@ -22,6 +22,7 @@ RESULT_FILES = (
     "summary.tree",
     "trees.nex",
     "chronogram.pdf",
+    "chronogram_whole.pdf",
     "through_time.pdf",
     "report.html",
     "samples.npz",

@@ -12,6 +12,7 @@ from fbdinfer.core.samples import Floats, Samples
 from fbdinfer.report.tables import Table, mean_median_and_hpd, median_ages, median_and_hpd
 
 _NEEDS_NO_QUOTES = re.compile(r"[A-Za-z0-9_. ]+")
+_ENDS_AN_ANNOTATION = re.compile(r"""[\[\]{}()"',;:=&\s]""")
 _KEYWORDS = {"begin", "end", "endblock", "translate", "tree"}
 _MOST_TREES, _FEWEST_TREES = 1000, 100
 _TIPS_IN_ALL = 200_000  # a larger tree gets fewer draws, down to the fewest
@@ -114,6 +115,11 @@ def age_notes(mean: float, median: float, low: float, high: float) -> list[str]:
     return [f"height_mean={mean:.7g}", f"height_median={median:.7g}", interval]
 
 
+def name_notes(name: str) -> list[str]:
+    """Readers of annotations know no way to escape a bracket, a quote, a comma or an `=`."""
+    return [f'clade="{_ENDS_AN_ANNOTATION.sub("_", name)}"'] if name else []
+
+
 def range_note(fossil: Fossil) -> str:
     return f"age_range={{{fossil.min_age:.10g},{fossil.max_age:.10g}}}"
 
@@ -125,6 +131,8 @@ def _annotations(dataset: Dataset, ages: Table, samples: Samples) -> list[list[s
     result = [[*age_notes(*row), f"node_number={number}"] for number, *row in summaries]
     for node, support in enumerate(ages.get("support", ())):
         result[node].append(f"support={support:.4g}")
+    for node, name in enumerate(ages.get("clade", ())):
+        result[node] += name_notes(name)
     result += [[] for _ in dataset.tree.tips]
     if (tips := samples.tip_ages) is not None:
         rows = mean_median_and_hpd(tips, None).T

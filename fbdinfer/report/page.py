@@ -134,6 +134,7 @@ def report_page(
         for node in range(len(ages))
     ]
     prior_medians = np.nan if prior_ages is None else np.median(prior_ages, axis=(0, 1))
+    whole = figures.get("chronogram_whole")
     return _template().render(
         dataset=dataset,
         settings=settings,
@@ -142,6 +143,7 @@ def report_page(
         warnings=warnings,
         unit_sentence=unit_sentence(settings),
         chronogram=Markup(as_svg(figures["chronogram"], "chronogram")),
+        whole_chronogram=Markup(as_svg(whole, "whole") if whole else ""),
         through_time=Markup(as_svg(figures["through_time"], "through-time")),
         nodes=ages.assign(prior_median=prior_medians).to_dict("records"),
         thumbnails=thumbnails,

@@ -64,10 +64,10 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def label(name: str) -> str:
+def label(name: str, longest: int = LONGEST_LABEL) -> str:
     """A name as it is printed in a figure."""
     text = "".join(char if char.isprintable() and char != "_" else " " for char in name)
-    return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def text_width(texts: Iterable[str], size: float) -> float:
@@ -110,7 +110,8 @@ def stacked_panels(
     and the right margin, all in inches.
     """
     oldest, youngest = span
-    (left, width, _), scale = widths, _SCALE if oldest * unit < EARTH_AGE else 0.0
+    # The axis runs a little past the oldest age, which may itself be the Earth's.
+    (left, width, _), scale = widths, _SCALE if oldest * unit < 1.1 * EARTH_AGE else 0.0
     across, down = sum(widths), top + sum(heights) + _GAP * (len(heights) - 1) + scale + _AXIS
     figure = Figure(figsize=(across, down))
 

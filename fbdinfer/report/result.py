@@ -145,7 +145,7 @@ class Result:
 
     @cached_property
     def _ages(self) -> tables.Table:
-        return tables.ages_table(self._dataset.tree, self._samples)
+        return tables.ages_table(self._dataset, self._samples)
 
     @cached_property
     def _fossils(self) -> tables.Table:
@@ -208,22 +208,15 @@ class Result:
 
     def _figures(self, node_numbers: bool) -> dict[str, Figure]:
         """Those that get files of their own. Each has its NAME.pdf in `RESULT_FILES`."""
-        from fbdinfer.report.chronogram import chronogram
+        from fbdinfer.report.chronogram import Chronogram
         from fbdinfer.report.through_time import through_time_figure
 
-        return {
-            "chronogram": chronogram(
-                self._dataset,
-                self.ages,
-                self.fossils,
-                converged=self.converged,
-                time_unit=self._settings.time_unit,
-                node_numbers=node_numbers,
-            ),
-            "through_time": through_time_figure(
-                self._dataset, self._settings, self._samples, self.rates
-            ),
-        }
+        dataset, settings = self._dataset, self._settings
+        chronogram = Chronogram(
+            dataset, self.ages, self.fossils, self.converged, settings.time_unit, node_numbers
+        )
+        through_time = through_time_figure(dataset, settings, self._samples, self.rates)
+        return chronogram.figures() | {"through_time": through_time}
 
     def _prior_file(self) -> dict[str, bytes]:
         if isinstance(self._prior, str):

@@ -10,7 +10,7 @@ from fbdinfer.core.diagnostics import share_errors
 from fbdinfer.core.samples import Samples, TreeDraws
 from fbdinfer.core.tree_sets import with_data_of
 from fbdinfer.report import nexus
-from fbdinfer.report.tables import mean_median_and_hpd
+from fbdinfer.report.tables import clade_names, mean_median_and_hpd
 
 
 def on_summary_tree(dataset: Dataset, samples: Samples) -> tuple[Dataset, Samples]:
@@ -60,6 +60,8 @@ def summary_tree(dataset: Dataset, samples: Samples) -> str:
     heights, notes = rows[:, 1].copy(), [nexus.age_notes(*row) for row in rows]
     for node, support in enumerate(has_clade[:, :inner].mean(axis=0)):
         notes[node].append(f"support={support:.4g}")
+    for node, name in enumerate(clade_names(tree, dataset.named_clades)):
+        notes[node] += nexus.name_notes(name)
 
     scored = dataset.characters.fossils if dataset.characters else ()
     fossils = {

@@ -1,11 +1,12 @@
 """The samples as tables. pandas is left to those who ask for it, since it is slow to import."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fbdinfer.core.clades import MAJORITY, in_order
-from fbdinfer.core.dataset import Calibration, Dataset, Fossil, Tree
+from fbdinfer.core.dataset import Calibration, Dataset, Fossil, NamedClade, Tree
 from fbdinfer.core.diagnostics import ess_and_rhat, median_and_interval
 from fbdinfer.core.samples import Floats, Samples
 from fbdinfer.core.settings import Settings
@@ -67,14 +68,26 @@ def nodes_by_tips(tree: Tree) -> dict[tuple[str, str], int]:
     return {(tree.tips[start], tree.tips[stop - 1]): node for node, (start, stop) in ranges}
 
 
-def ages_table(tree: Tree, samples: Samples) -> Table:
-    nodes = np.arange(tree.internal_count)
+def clade_names(tree: Tree, named: Sequence[NamedClade]) -> list[str]:
+    """For each internal node, its names joined by slashes."""
+    names: list[dict[str, None]] = [{} for _ in range(tree.internal_count)]
+    places, (starts, stops) = {tip: k for k, tip in enumerate(tree.tips)}, tree.tip_ranges.T
+    for clade in named:
+        own = [places[tip] for tip in clade.tips if tip in places]
+        if len(own) > 1:  # of the nodes above these, the last in preorder is the youngest
+            names[np.flatnonzero((starts <= min(own)) & (stops > max(own)))[-1]][clade.name] = None
+    return ["/".join(each) for each in names]
+
+
+def ages_table(dataset: Dataset, samples: Samples) -> Table:
+    tree, nodes = dataset.tree, np.arange(dataset.tree.internal_count)
     summary = summarise(samples.ages, samples.age_diagnostics)
     if samples.has_clade is not None:
         summary |= zip(summary, mean_median_and_hpd(samples.ages, samples.has_clade), strict=False)
     if samples.has_clade is not None or samples.sampled_trees:
         summary["support"] = np.ones(len(nodes)) if samples.support is None else samples.support
-    return {"node": nodes + 1, **outermost_tips(tree, nodes), **summary}
+    names = {"clade": clade_names(tree, dataset.named_clades)} if dataset.named_clades else {}
+    return {"node": nodes + 1, **outermost_tips(tree, nodes), **summary, **names}
 
 
 def median_ages(tree: Tree, ages: Table, samples: Samples) -> Floats:

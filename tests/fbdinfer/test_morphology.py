@@ -12,7 +12,7 @@ import fbdinfer
 from fbdinfer.core import diagnostics
 from fbdinfer.core.dataset import Tree
 from fbdinfer.mcmc.run import sample
-from fbdinfer.report.chronogram import chronogram
+from fbdinfer.report.chronogram import Chronogram
 from fbdinfer.report.placements import narrowest_region
 from fbdinfer.report.stored import read_stored_run
 
@@ -83,7 +83,8 @@ def test_a_stored_run_is_drawn_with_its_placements(result, folder):
 
 
 def test_the_chronogram_joins_a_fossil_to_its_likeliest_branch(result):
-    axes = chronogram(result._dataset, result.ages, result.fossils, converged=True).axes[0]
+    chronogram = Chronogram(result._dataset, result.ages, result.fossils, converged=True)
+    axes = chronogram.figures()["chronogram"].axes[0]
     (joins,) = (each.get_segments() for each in axes.collections if each.get_zorder() == 2.5)
     start, _, end = joins[0]
     tip = next(text for text in axes.texts if text.get_text() == "A")

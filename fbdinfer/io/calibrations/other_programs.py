@@ -180,6 +180,8 @@ def read_treepl_file(
         node = find_node(",".join(words), clades, source, line)
         if not ends:
             source.unused("mrca", name, line)
+        if node is not None:
+            clades.other_names.append((name, clades.tree.nodes[node]))
         for end in ends:
             at, given = entries[end, name]
             if given and (age := reader.read(given[0], at, end)) is not None and node is not None:

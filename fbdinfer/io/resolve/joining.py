@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fbdinfer.core.dataset import Dataset
+from fbdinfer.core.dataset import Dataset, NamedClade
 from fbdinfer.core.findings import Caution, InputError
 from fbdinfer.core.names import canonical
 from fbdinfer.core.settings import Settings
@@ -100,8 +100,9 @@ class Joiner(Reader):
         self.settle()
         self.findings.raise_problems()
         assert self.dataset is not None and self.clades is not None
-        if self.inputs.clades is not None and not self.clades.names_used:
-            text = "--clades has no effect: no fossil uses one of its names."
+        are_used = self.clades.names_used or self.dataset.named_clades
+        if self.inputs.clades is not None and not are_used:
+            text = "--clades has no effect: no fossil uses its names, and no node has one."
             self.findings.note(text, code="clades-unused", option="--clades")
         if self.fossil_table:
             fossils.leave_unread_columns(
@@ -274,6 +275,7 @@ class Joiner(Reader):
     def _place_fossils(self, table: fossils.FossilTable, clades: Clades) -> list[fossils.FossilRow]:
         source, known = self.sources["fossils"], (self.parents or {}, self.parents_in_columns)
         groups = Taxonomy(*known, clades) if any(known) else None
+        clades.other_names += groups.monophyletic_groups() if groups else ()
         entries, extinct, tips = self.rows.entries, self.rows.fossil_tips, list[fossils.FossilRow]()
         if self.rows.keeps_tips:
             tips, entries = extinct_tips.tip_rows(entries, extinct, clades, source)
@@ -298,6 +300,9 @@ class Joiner(Reader):
         if (column := self.options.same_age) is not None:
             rows = in_beds(rows, table.written, str(column), source)
         return rows
+
+    def _clades_to_label(self, clades: Clades) -> tuple[NamedClade, ...]:
+        return clades.named_clades()
 
     def _place_evidence(self) -> None:
         has_fossils = self.cal_text is not None or self.fossil_table is not None
@@ -329,7 +334,8 @@ class Joiner(Reader):
             dataset = evidence.checked_dataset(
                 rows, calibrations, clades.tree.tree, self.settings, source, self.shared_ages
             )
-        self.dataset = replace(dataset, topologies=self.topologies)
+        named = self._clades_to_label(clades)
+        self.dataset = replace(dataset, topologies=self.topologies, named_clades=named)
         is_whole = self.calibrations is not None and clades.names_known and not self.faulty
         read = (each for role, each in self.sources.items() if role in ("fossils", "calibrations"))
         if is_whole and not any(self.findings.counts[each.name] for each in (source, *read)):

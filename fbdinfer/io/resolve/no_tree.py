@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from fbdinfer.core import limits
-from fbdinfer.core.dataset import Topologies
+from fbdinfer.core.dataset import NamedClade, Topologies
 from fbdinfer.core.findings import InputError, Source, listed, quoted
 from fbdinfer.core.names import Speller, canonical
 from fbdinfer.io.fossils.fossil_table import Entry
@@ -17,13 +17,14 @@ from fbdinfer.io.resolve.joining import Joiner
 from fbdinfer.io.resolve.placing import has_clade
 from fbdinfer.io.text.nexus import QUOTED
 from fbdinfer.io.trees import newick
-from fbdinfer.io.trees.clades import read_definitions
+from fbdinfer.io.trees.clades import Clades, read_definitions
 
 _ITEM = re.compile(rf"\s*+({QUOTED}|[^,;]+)")
 
 
 class TreelessJoiner(Joiner):
     keeps_extinct_tips = True
+    _labels: tuple[NamedClade, ...] = ()
 
     def _read_tree(self) -> None:
         """The table and the matrix are read for their names here, and in earnest afterwards."""
@@ -87,6 +88,7 @@ class TreelessJoiner(Joiner):
             return
         named = self._named_clades()
         self._add_rows_of_clades(named)
+        self._labels = tuple(NamedClade(name, tuple(sorted(named[name]))) for name in named)
         if self.roots_on:
             outgroup = self._members(self.roots_on, named, Source("--outgroup", self.findings))
             named["the --outgroup"], named["the ingroup"] = outgroup, self._tip_names - outgroup
@@ -105,6 +107,9 @@ class TreelessJoiner(Joiner):
         self.topologies = Topologies("sampled", constraints=constraints)
         if self.clades:
             self.clades.names_used = True
+
+    def _clades_to_label(self, clades: Clades) -> tuple[NamedClade, ...]:
+        return self._labels
 
     def _named_clades(self) -> dict[str, set[str]]:
         named: dict[str, set[str]] = {}

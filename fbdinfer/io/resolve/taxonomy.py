@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fbdinfer.core.findings import Source, counted, listed
@@ -85,6 +85,14 @@ class Taxonomy:
             if self._nodes[group]:
                 return self._nodes[group]
         return None
+
+    def monophyletic_groups(self) -> Iterator[tuple[str, Node]]:
+        """Of those that have the same tips, the narrowest comes first."""
+        tree = self._clades.tree
+        for group, tips in self._tips.items():
+            node = tree.common_ancestor(tips)
+            if tree.living_count(node) == sum(map(tree.living_count, tips)):
+                yield group, node
 
     def report(self, placed: list[Entry], left_out: list[Entry], source: Source) -> None:
         if not (placed or left_out):

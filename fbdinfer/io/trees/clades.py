@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from fbdinfer.core.dataset import Placement
+from fbdinfer.core.dataset import NamedClade, Placement
 from fbdinfer.core.findings import Caution, InputError, Source, counted, listed, quoted
 from fbdinfer.core.names import Renaming, Speller, canonical
 from fbdinfer.io.text import nexus, tables
@@ -109,6 +109,12 @@ def _members(
     return members
 
 
+# Not a label that a program numbers its nodes with, nor a calibration or one of PAML's marks.
+_IS_NAME = re.compile(
+    r"(?!(?:root|na|n(?:ode)?[_.-]?\d+)$)[^\W\d](?:[^(<>@#$=]|\((?![\d._]))*", re.IGNORECASE
+)
+
+
 class _Clade(NamedTuple):
     node: Node | None  # in the whole tree; None if none of its members is there
     fossils: frozenset[str] = frozenset()  # those among its members
@@ -137,6 +143,7 @@ class Clades:
         self._named: dict[str, _Clade] = {}
         self._spellings: list[str] = []
         self._found: dict[str, _Clade] = {}
+        self.other_names: list[tuple[str, Node]] = []  # from files that are read later
         self._warned: set[Caution] = set()
         self.names_used = False
         self.names_known = True  # False if --clades could not be read
@@ -228,6 +235,30 @@ class Clades:
         """Return the node that has this name in --clades, or alone has it as its label."""
         is_named = name.casefold() in self._named or len(self._labels.get(name, ())) == 1
         return clade.node if is_named and (clade := self._lookup(name)) else None
+
+    def named_clades(self) -> tuple[NamedClade, ...]:
+        """The nodes that --clades, a label or a fossil's genus names, and then any others."""
+        clades = {name: self._named[name.casefold()] for name in self._spellings}
+        for name, nodes in self._labels.items():
+            if len(nodes) == 1 and _IS_NAME.fullmatch(name):
+                clades.setdefault(name, _Clade(nodes[0]))
+                self.labels_used.update(nodes)
+        for text, clade in self._found.items():
+            if text.casefold() in self._genera and text.casefold() not in self._named:
+                clades.setdefault(text, clade)
+        # A group that is no clade gives its name only to a node of which the user was warned.
+        names = [(n, c.node) for n, c in clades.items() if self._warned.issuperset(c.warnings)]
+        taken = {node for _, node in names}
+        for name, node in self.other_names:
+            names += [] if node in taken else [(name, node)]
+            taken.add(node)
+        tips, numbers = self.tree.tree.tips, self.tree.numbers
+        kept = [(name, numbers[n]) for name, n in names if n and n.children and n in numbers]
+        ranges = self.tree.tree.tip_ranges[[node for _, node in kept]]
+        return tuple(
+            NamedClade(name, (tips[start], tips[stop - 1]))
+            for (name, _), (start, stop) in zip(kept, ranges, strict=True)
+        )
 
     def suggest_tip(self, name: str) -> str:
         tip = self._speller.nearest(name, similarity=0.85)

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fbdinfer.core.dataset import Calibration, Dataset, Fossil
-from fbdinfer.report.chronogram import chronogram
+from fbdinfer.report.chronogram import Chronogram
 from fbdinfer.report.plotting import house_style
 from tests.fbdinfer.report.examples import (
     HOSTILE_NAMES,
@@ -23,16 +23,15 @@ def styled():
         yield
 
 
-def draw(dataset, samples=None, time_unit=None, **look):
+def figures(dataset, samples=None, time_unit=None, **look):
     result = make_result(dataset, samples)
-    return chronogram(
-        dataset,
-        result.ages,
-        result.fossils,
-        converged=result.converged,
-        time_unit=time_unit,
-        **look,
-    )
+    tables = result.ages, result.fossils
+    return Chronogram(dataset, *tables, result.converged, time_unit, **look).figures()
+
+
+def draw(*arguments, **look):
+    """The figure that has everything."""
+    return list(figures(*arguments, **look).values())[-1]
 
 
 def texts(axes):
