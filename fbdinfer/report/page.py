@@ -1,6 +1,7 @@
 """report.html, with what only it shows: thumbnails of priors and posteriors, and trace plots."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -8,7 +9,7 @@ from importlib.metadata import version
 import jinja2
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from fbdinfer.core.clades import MAJORITY
@@ -26,6 +27,7 @@ _BINS = 60
 _SMOOTHING = np.array([1, 4, 6, 4, 1])
 _CHAIN_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY)
 _MOST_POINTS = 1600  # in a panel, over all chains
+_OPTION = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 _PARAMETERS = ("clock_rate", "d", "r", "s")
 
 
@@ -185,9 +187,15 @@ def _template() -> jinja2.Template:
     environment.filters |= {
         "figures": _significant,
         "decimals": _decimals,
+        "options_unbroken": _options_unbroken,
         "meaning": wording.describe_parameter,
     }
     return environment.get_template("report.html")
+
+
+def _options_unbroken(text: str) -> Markup:
+    """A browser would break the line at an option's hyphens."""
+    return Markup(_OPTION.sub(r"<code>\g<0></code>", escape(text)))
 
 
 def _significant(value: float) -> str:

@@ -73,7 +73,7 @@ def sort_rows(
     keeps_tips = bool(fossil_tips) and len(tips) - len(fossil_tips) < least_living
     if unscored := [tip for tip in fossil_tips if not (keeps_tips or tip in scored)]:
         source.note(
-            f"{len(unscored):,} of the tree's tips have an age here, and are taken out of it as "
+            f"the tips that have an age here ({len(unscored):,}) are taken out of the tree as "
             f"fossils: {listed(unscored, 3)}. Each is placed on the stem of the branch that it "
             "joins, unless its row says otherwise. To keep them, give --fossil-tips fixed.",
             code="fossil-tips",

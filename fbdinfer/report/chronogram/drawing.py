@@ -126,7 +126,16 @@ def legend_entries(
     if support.min() < WELL_SUPPORTED:
         entries.append(entry(f"Support under {WELL_SUPPORTED:.0%}", ms=4, **_WEAK))
     if has_collapsed:
-        entries.append(entry("Collapsed clade (+ its other tips)", marker="<", ls="", c=INK, mfc=_COLLAPSED, mew=0.4))
+        entries.append(
+            entry(
+                "Collapsed clade (+ its other tips)",
+                marker="<",
+                ls="",
+                c=INK,
+                mfc=_COLLAPSED,
+                mew=0.4,
+            )
+        )
     entries += [entry(text, **_MARKS[text]) for text in marks]
     entries += [entry(kind, ms=LARGEST_MARKER, **KINDS[kind]) for kind in KINDS if kind in kinds]
     if strips and not marks:

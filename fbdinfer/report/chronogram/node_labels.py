@@ -41,7 +41,10 @@ def draw_node_labels(
             dx = -1.2 if is_left else 1.2
             look = {"size": size, "c": INK, "weight": "bold", "bbox": _BACKING}
         if text:
-            ha, va = "right" if dx < 0 else "left", "baseline" if side > 0 else "top"
+            ha, va = (
+                "right" if dx < 0 else "left",
+                ("bottom" if name else "baseline") if side > 0 else "top",
+            )
             shift = dx, side * offset
             axes.annotate(
                 text,

@@ -29,7 +29,7 @@ def test_a_fossil_lies_on_the_stem_of_the_branch_that_it_joins(read, changes):
     assert analysis.dataset.tree.tips == ("A", "B", "C", "D")
     assert placements(analysis.dataset) == PLACED
     (note,) = [note for note in analysis.notes if note.startswith("fossils")]
-    assert "4 of the tree's tips" in note and "stem of the branch" in note
+    assert "age here (4)" in note and "stem of the branch" in note
 
 
 def test_a_fossil_at_a_polytomy_may_lie_on_any_of_its_branches(read):

@@ -1,11 +1,15 @@
 import dataclasses
 import itertools
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from fbdinfer.core.dataset import Calibration, Dataset, Fossil
+from fbdinfer.api import prepare
+from fbdinfer.core.dataset import Calibration, Dataset, Fossil, NamedClade
+from fbdinfer.io.options import inputs_and_options
 from fbdinfer.report.chronogram import Chronogram
 from fbdinfer.report.plotting import house_style
 from tests.fbdinfer.report.examples import (
@@ -177,3 +181,76 @@ def test_a_heavy_tail_does_not_squeeze_the_tree():
     root = make_result(dataset, samples).ages.iloc[0]
     axes = draw(dataset, samples).axes[0]
     assert root["hpd_high"] > 10 * root["median"] > 3 * axes.get_xlim()[0]
+
+
+def with_names(dataset, nodes):
+    tips, ranges = dataset.tree.tips, dataset.tree.tip_ranges
+    ends = {node: (tips[ranges[node, 0]], tips[ranges[node, 1] - 1]) for node in nodes}
+    named = tuple(NamedClade(f"Familia{node}idae", ends[node]) for node in nodes)
+    return dataclasses.replace(dataset, named_clades=named)
+
+
+@pytest.mark.parametrize(
+    ("tips", "count", "is_whole"),
+    [
+        (2, 0, True),
+        (25, 25, True),
+        (70, 0, True),
+        (50, 28, False),
+        (86, 450, False),
+        (900, 40, False),
+    ],
+)
+def test_the_chronogram_fits_a_page_and_can_be_read_there(tips, count, is_whole):
+    names = tuple(f"A_name_as_long_as_any_that_is_printed_in_full_no_{k}" for k in range(tips))
+    drawn = figures(with_names(make_dataset(make_tree(names), count), [0]))
+    page = drawn["chronogram"]
+    assert (25.4 * page.get_size_inches() <= (180, 230)).all()
+    assert min(text.get_size() for text in page.axes[0].texts) >= 5
+    renderer = FigureCanvasAgg(page).get_renderer()
+    boxes = [text.get_window_extent(renderer) for text in page.axes[0].texts]
+    assert all(box.x0 >= 0 and box.x1 <= page.bbox.x1 for box in boxes)
+    assert len(fossil_points(page.axes[0]) if count else ()) == count
+    assert ("chronogram_whole" not in drawn) == is_whole
+
+
+def test_collapsing_loses_no_tip_and_hides_no_name():
+    tree = make_tree(400)
+    cherry = int(np.flatnonzero(np.diff(tree.tip_ranges).ravel() == 2)[40])
+    dataset = with_names(make_dataset(tree, 0), [1, cherry])
+    axes = figures(dataset)["chronogram"].axes[0]
+    assert {"Familia1idae", f"Familia{cherry}idae (2 tips)"} <= set(texts(axes))
+    others = [int(n) for text in texts(axes) for n in re.findall(r"\(\+(\d+)\)$", text)]
+    assert sum(text.get_style() == "italic" for text in axes.texts) + sum(others) + 2 == 400
+    ages = make_result(dataset).ages
+    bars = {tuple(segment[:, 0]) for segment in axes.collections[0].get_segments()}
+    assert tuple(ages.loc[cherry, ["hpd_low", "hpd_high"]]) in bars
+    corners = [path.vertices[0, 0] for path in axes.collections[-1].get_paths()]
+    assert len(corners) == len(others) + 1 and ages["median"][cherry] in corners
+
+
+def test_the_names_of_nested_clades_keep_apart():
+    dataset = with_names(make_dataset(make_tree(60), 0), range(8))
+    figure = draw(dataset)
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    names = [text for text in figure.axes[0].texts if text.get_weight() == "bold"]
+    assert [text.get_text() for text in names] == [f"Familia{k}idae ({k + 1})" for k in range(8)]
+    boxes = [text.get_window_extent(renderer).padded(-1) for text in names]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(
+    ("prior", "text"),
+    [
+        ("B(3.347, 45.2, 1e-300, 0.025)", "3.347 to 45.2"),
+        ("L(15)", "At least 15"),
+        ("U(70)", "At most 70"),
+        ("fixed(30)", "Fixed at 30"),
+    ],
+)
+def test_a_calibration_without_a_name_shows_its_bounds(prior, text, tmp_path):
+    (tmp_path / "tree").write_text("((A,B),C);")
+    table = pd.DataFrame({"clade": ["A,B"], "prior": [prior]})
+    given = {"tree": tmp_path / "tree", "calibrations": table, "root_max": 90, "prior_only": True}
+    dataset = prepare(*inputs_and_options(given | {"alignment": None})).dataset
+    assert f"{text} (node 2)" in texts(draw(dataset).axes[0])
