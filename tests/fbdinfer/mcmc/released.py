@@ -15,6 +15,7 @@ from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.mcmc.run import sample
 from tests.fbdinfer.datasets import evolved, ladder, small_dataset
 
+CHECKPOINTS = Path(__file__).resolve().with_name("checkpoints")
 ITERATIONS = 12
 _BASE = small_dataset()
 _CROWN = replace(_BASE, fossils=tuple(replace(f, placement="crown") for f in _BASE.fossils))
@@ -124,16 +125,17 @@ def write(folder):
 
         path = folder / f"stopped-in-{phase}.npz"
         sample(*CASES["fbd-lognormal"], checkpoint=path, on_progress=interrupt)
-    expected = {}
+    earlier = (path for path in CHECKPOINTS.glob("*/expected.npz") if path.parent != folder)
+    expected, known = {}, {key for path in earlier for key in np.load(path)}
     for name, (dataset, settings) in CASES.items():
         capped = replace(settings, max_iterations=ITERATIONS)
         draws = as_arrays(sample(dataset, capped, checkpoint=folder / f"{name}.npz"))
         expected |= {f"{name}/draws/{key}": values for key, values in draws.items()}
-        if name not in FORMAT_1_CASES:  # whose posteriors are kept with that format
+        if f"{name}/mean log ages" not in known:  # a posterior is kept with its first format
             long_run = sample(dataset, replace(settings, ess=10_000, chains=4, seed=2))
             expected[f"{name}/mean log ages"] = mean_log_ages(long_run)
     np.savez_compressed(folder / "expected.npz", **expected)
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]))
+    write(Path(sys.argv[1]).resolve())

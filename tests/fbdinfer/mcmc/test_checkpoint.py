@@ -15,8 +15,8 @@ from tests.fbdinfer.datasets import small_dataset
 from tests.fbdinfer.mcmc import released
 from tests.verification.monte_carlo import Estimate, assert_agreement
 
-CHECKPOINTS = Path(__file__).with_name("checkpoints")
-FORMATS = {1: released.FORMAT_1_CASES, 2: released.CASES}
+CHECKPOINTS = released.CHECKPOINTS
+FORMATS = {1: released.FORMAT_1_CASES, 2: released.CASES, 3: released.CASES}
 DATASET, SETTINGS = released.CASES["fbd-lognormal"]
 CAPPED = replace(SETTINGS, max_iterations=released.ITERATIONS)
 

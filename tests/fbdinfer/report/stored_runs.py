@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import fbdinfer
+from fbdinfer.cli import main
 
 TREE = "((('Aus bus',NA),'=cus'),((007,D_d),Eus));"
 SEQUENCES = {
@@ -62,6 +63,55 @@ RUNS = RUNS_OF_0_1 | {
     "soft-calibrations": {"calibrations": CALIBRATIONS},
     "proteins": {"alignment": ["dna", "amino"], "fossils": FOSSILS, "clock_per_partition": True},
 }
+OTHER_TREE = "((('Aus bus','=cus'),NA),((007,D_d),Eus));"
+TEXTS = {
+    "tree": TREE,
+    "trees": f"{TREE}\n{TREE}\n{OTHER_TREE}\n",
+    "braced": "((('Aus bus',NA)#1,'=cus'),((007,D_d)#1,Eus))'B(50,70)';",
+    "lengths": "((('Aus bus':.1,NA:.1):.1,'=cus':.2):.1,((007:.1,D_d:.1):.1,Eus:.3):.1);",
+    "dna": "".join(f">{name}\n{row}\n" for name, row in SEQUENCES.items()),
+    "amino": "".join(f">{name}\n{row.translate(PROTEINS)}\n" for name, row in SEQUENCES.items()),
+    "parts": "DNA, one = 1-12\nDNA, two = 13-24\n",
+    "characters.nex": CHARACTERS,
+    "fossils": FOSSILS.to_csv(index=False),
+    "localities": FOSSILS.assign(min_age=[40, 10, 3, 11], bed=["", "B", "", "B"]).to_csv(
+        index=False
+    ),
+    "tips": "fossil,min_age,max_age\nEus,3,5\n",
+    "ages": "fossil,min_age,max_age\n@second,20,20\nFourth,10,12\n",
+    "clades": "clade\ttaxa\nLeft\tAus bus,NA,=cus\n",
+}
+# From release 0.3 on. The command writes these, so they have checkpoints.
+_SEQUENCES = "--tree tree --alignment dna"
+COMMANDS = {
+    "narrowest": f"{_SEQUENCES} --fossils fossils --fossil-clades narrowest --clades clades",
+    "oldest": f"{_SEQUENCES} --fossils fossils --fossil-sampling oldest",
+    "beds": f"{_SEQUENCES} --fossils localities --same-age bed",
+    "extinct-tip": f"{_SEQUENCES} --fossils tips --fossil-tips fixed",
+    "shared-ages": "--tree braced --alignment dna",
+    "branch-lengths": "--tree lengths --sites 100 --fossils fossils",
+    "set-of-trees": "--tree trees --alignment dna --fossils fossils",
+    "no-tree": "--morphology characters.nex --fossils ages --clades clades",
+}
+ITERATIONS = 16
+
+
+def write_inputs():
+    for name, text in TEXTS.items():
+        Path(name).write_text(text)
+
+
+def run_command(name, *more, iterations=ITERATIONS):
+    """Its exit status."""
+    shared = f"--chains 2 --seed 1 --root-max 90 --no-report --quiet --max-iterations {iterations}"
+    try:
+        main([*f"date {COMMANDS[name]} {shared} --out {name}".split(), *more])
+    except SystemExit as ended:
+        return ended.code
+
+
+def without_owner(member):
+    return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 def is_kept(name):
@@ -75,15 +125,14 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as scratch,
         contextlib.chdir(scratch),
     ):
-        Path("tree").write_text(TREE)
-        Path("dna").write_text("".join(f">{name}\n{row}\n" for name, row in SEQUENCES.items()))
-        Path("parts").write_text("DNA, one = 1-12\nDNA, two = 13-24\n")
-        Path("amino").write_text(
-            "".join(f">{name}\n{row.translate(PROTEINS)}\n" for name, row in SEQUENCES.items())
-        )
-        Path("characters.nex").write_text(CHARACTERS)
+        write_inputs()
         for name, options in RUNS.items():
-            shared = {"alignment": "dna", "chains": 2, "max_iterations": 16, "seed": 1}
+            shared = {"alignment": "dna", "chains": 2, "max_iterations": ITERATIONS, "seed": 1}
             result = fbdinfer.date("tree", **shared | options)
             result.write(name, report=name in ("fbd", "characters", "soft-calibrations"))
-            archive.add(name, filter=lambda file: file if is_kept(file.name) else None)
+        for name in COMMANDS:
+            assert run_command(name) == 3
+        for name in (*RUNS, *COMMANDS):
+            archive.add(
+                name, filter=lambda file: without_owner(file) if is_kept(file.name) else None
+            )

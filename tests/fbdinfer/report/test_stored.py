@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import os
 import re
 import shutil
 import tarfile
@@ -20,11 +21,12 @@ from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.report import archive
 from fbdinfer.report.stored import read_stored_run
 from tests.fbdinfer.report.examples import HOSTILE_NAMES, make_dataset, make_result, make_tree
-from tests.fbdinfer.report.stored_runs import RUNS, RUNS_OF_0_1
+from tests.fbdinfer.report.stored_runs import COMMANDS, RUNS, RUNS_OF_0_1, run_command, write_inputs
 from tests.fbdinfer.report.test_page import read_page
 
 STORED = Path(__file__).with_name("stored")
 RELEASES = {"0.1.0": RUNS_OF_0_1, "0.2.0-early": RUNS_OF_0_1, "0.2.0": RUNS}
+RELEASES["0.3.0"] = RUNS | COMMANDS
 DRAWINGS = {"chronogram.pdf", "report.html"}
 
 
@@ -190,15 +192,31 @@ def test_the_folders_of_every_release_open(release, run, tmp_path):
     np.testing.assert_allclose(read_stored_run(folder).ages["hpd_high"], written, rtol=1e-6)
 
 
-@pytest.mark.parametrize("run", RUNS)
-def test_a_folder_of_release_0_2_gives_back_every_draw(run, tmp_path):
+@pytest.mark.parametrize("run", COMMANDS)
+def test_a_folder_of_release_0_3_is_resumed_with_every_draw(run, tmp_path, monkeypatch):
+    folder = released("0.3.0", run, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # the command limits BLAS's threads
+    write_inputs()
+    stored = read_stored_run(folder)._samples.log_prior
+    assert run_command(run, "--resume") == 3
+    np.testing.assert_array_equal(read_stored_run(folder)._samples.log_prior, stored)
+    assert run_command(run, "--resume", iterations=40) == 3
+    assert read_stored_run(folder)._samples.log_prior.size > stored.size
+
+
+@pytest.mark.parametrize(
+    ("release", "run"), [(each, run) for each in ("0.2.0", "0.3.0") for run in RELEASES[each]]
+)
+def test_a_folder_with_samples_gives_back_every_draw(release, run, tmp_path):
     """Between them, these files show each array of the samples."""
-    folder = released("0.2.0", run, tmp_path)
+    folder = released(release, run, tmp_path)
     stored = read_stored_run(folder)
     stored.write(tmp_path / "again", report=False)
     chains, draws, _ = stored._samples.ages.shape
     before, again = contents(folder), contents(tmp_path / "again")
-    again["dated.tree"] = re.sub(rb",support=[\d.]+", b"", again["dated.tree"])  # new in 0.3
+    if release == "0.2.0":  # which gave no support
+        again["dated.tree"] = re.sub(rb",support=[\d.]+", b"", again["dated.tree"])
     for name in {"trace.log", "trees.nex", "dated.tree"}:
         assert again[name] == before[name], name
     for table in folder.glob("*.tsv"):

@@ -72,8 +72,8 @@ def test_figure_11_labels_each_analysis_with_its_own_ages(tmp_path):
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     roots = [line.get_xdata()[0] for line in figure.axes[0].lines]
     assert dict(zip(labels, roots, strict=True)) == {
-        "FBD as in the paper": 45,
-        "FBD as in the paper, without the sequences": 58.5,
+        "FBD as printed": 45,
+        "FBD as printed, without the sequences": 58.5,
         "Exact FBD": 49.5,
         "Exact FBD, without the sequences": 64.35,
         "dos Reis et al. (2012)": 48.54,

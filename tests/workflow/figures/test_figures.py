@@ -69,10 +69,10 @@ def test_figure_2_plots_each_treatments_own_nodes(paper_run):
     table = all_tables(summaries)["coverage"].query("turnover == 0.5 and sampling == 'random'")
     table = table.set_index(["method", "fossils"])
     expected = {
-        "FBD as in the paper (10% of the fossils)": ("fbd-heath2013", "w10"),
+        "FBD as printed (10% of the fossils)": ("fbd-heath2013", "w10"),
         "Exact FBD, mrca placements (10% of the fossils)": ("fbd-mrca", "w10"),
         "Exact FBD, crown placements (10% of the fossils)": ("fbd-crown", "w10"),
-        "FBD as in the paper (oldest per node)": ("fbd-heath2013", "cal10"),
+        "FBD as printed (oldest per node)": ("fbd-heath2013", "cal10"),
         "Calibration densities: hyperprior (oldest per node)": ("hyperprior", "cal10"),
         "Calibration densities: fixed-true (oldest per node)": ("fixed-true", "cal10"),
         "Calibration densities: fixed-scaled (oldest per node)": ("fixed-scaled", "cal10"),

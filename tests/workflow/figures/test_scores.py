@@ -192,7 +192,7 @@ def test_the_papers_design_is_drawn_even_if_everything_failed(tmp_path):
         figures = {name: draw() for name, draw in study_figures(summaries, tables).items()}
     assert "has none" in figures["fig02_methods"].axes[0].texts[0].get_text()
     rows = [label.get_text() for label in figures["assumptions"].axes[0].get_yticklabels()]
-    assert rows.count("FBD as in the paper") == 2
+    assert rows.count("FBD as printed") == 2
 
 
 def test_the_published_scores_agree_with_the_published_coverage():

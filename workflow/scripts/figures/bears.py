@@ -19,7 +19,7 @@ from workflow.scripts.figures.trees import TreeLayout
 DOS_REIS_AGES = (48.54, 45.49, 33.24, 27.91, 15.90, 13.11, 11.60, 9.95, 2.80)
 
 _PRIORS = {
-    "heath2013": ("FBD as in the paper", style.Look(style.BLACK, "o")),
+    "heath2013": ("FBD as printed", style.Look(style.BLACK, "o")),
     "fbd": ("Exact FBD", style.Look(style.BLUE, "D")),
 }
 _CLADES = (
@@ -73,7 +73,7 @@ def chronogram(summaries: BearSummaries) -> Figure:
     _draw_fossils(fossil_axes)
     _draw_epochs(oldest, tree_axes, fossil_axes)
 
-    bars.set_label("FBD as in the paper: 95% HPD; the tree is at its means")
+    bars.set_label("FBD as printed: 95% HPD; the tree is at its means")
     handles = [
         bars,
         Line2D([], [], color=style.BLUE, marker="D", ms=2.6, label="Exact FBD: mean, 95% HPD"),
