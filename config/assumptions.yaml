@@ -1,5 +1,5 @@
 # Data that break the default model's assumptions, dated by it and by the model that matches.
-# docs/configuration.md describes the schemes and the methods.
+# docs/reference/design.md describes the schemes and the methods.
 name: assumptions
 replicates: 100
 batch_size: 25

@@ -1,4 +1,4 @@
-# fbdinfer beside MCMCTree and MrBayes. docs/peers.md has their settings and the results.
+# fbdinfer beside MCMCTree and MrBayes. docs/evidence/peers.md has their settings and the results.
 # `snakemake estimate --configfile config/peers.yaml` says what this will cost.
 name: peers
 replicates: 100

@@ -15,7 +15,7 @@ for library in ("OMP", "OPENBLAS", "MKL"):
 QUICK = ("tests/fbdinfer/", "tests/fbdsim/", "tests/test_")
 # It leaves to `make test` those that read real data, and these files and tests.
 SLOW = {
-    "test_tutorial.py",
+    "test_guide.py",
     "test_a_ladder_of_5000_tips_needs_no_recursion",
     "test_after_sigkill_resume_ends_as_an_unbroken_run_does",
     "test_another_process_with_other_settings_writes_the_same_bytes",

@@ -1,4 +1,4 @@
-"""Each command of docs/choosing.md, and the README's, is accepted with files such as it describes.
+"""Each command of the README and of choosing.md is accepted, with files such as they describe.
 
 `check` stands in for `date`: it takes the same options, and reads the same files.
 """
@@ -16,7 +16,9 @@ from fbdinfer.cli import main
 from tests.fbdinfer.report.examples import make_result
 
 ROOT = Path(__file__).parents[2]
-PAGE, README = ((ROOT / name).read_text("utf-8") for name in ("docs/choosing.md", "README.md"))
+PAGE, README = (
+    (ROOT / name).read_text("utf-8") for name in ("docs/guide/choosing.md", "README.md")
+)
 
 
 def commands(page, program):

@@ -94,7 +94,9 @@ def test_version(run):
 
 
 def test_the_reference_lists_exactly_the_options_in_the_help(run):
-    reference = Path(__file__).parents[2].joinpath("docs/commands.md").read_text(encoding="utf-8")
+    reference = (
+        Path(__file__).parents[2].joinpath("docs/reference/commands.md").read_text(encoding="utf-8")
+    )
     documented = re.findall(r"(?m)^\| `(--[a-z-]+)", reference)
     assert set(documented) == set(re.findall(r"--[a-z][a-z-]+", run("fbdinfer date --help")))
 

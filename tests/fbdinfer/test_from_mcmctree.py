@@ -17,8 +17,8 @@ from fbdinfer.cli import main
 from tests.fbdinfer.io.samples import SEQUENCES, TREE, rows
 
 ROOT = Path(__file__).parents[2]
-MANUAL = ROOT.joinpath("docs/placements.md").read_text(encoding="utf-8")
-SECTION = MANUAL.partition("### MCMCTree")[2].partition("\n## ")[0]
+MANUAL = ROOT.joinpath("docs/guide/other-programs.md").read_text(encoding="utf-8")
+SECTION = MANUAL.partition("## MCMCTree")[2].partition("\n## ")[0]
 COMMAND = shlex.split(re.search(r"(?s)```sh\n(.*?)```", SECTION)[1].replace("\\\n", ""))
 CALIBRATED = TREE.replace("))));", ")'>.01<.02')'B(.12, .2)'));")
 

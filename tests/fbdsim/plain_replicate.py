@@ -1,4 +1,4 @@
-"""A replicate as docs/configuration.md describes it, event by event, with nothing from `fbdsim`."""
+"""A replicate as docs/reference/design.md has it, event by event, with nothing from `fbdsim`."""
 
 import math
 from collections import Counter, defaultdict

@@ -163,7 +163,7 @@ def test_partitions_are_listed_with_their_models(tmp_path):
 
 
 def test_the_manuals_commands_run(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/simulating.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/simulator.md").read_text(encoding="utf-8")
     commands = re.findall(r"^    fbdsim (.*)", page, re.M)
     monkeypatch.chdir(tmp_path)
     for command in commands:

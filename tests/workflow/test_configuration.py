@@ -86,7 +86,7 @@ def test_the_quick_study_differs_only_in_size():
 
 
 def test_every_key_is_documented():
-    page = "".join((ROOT / n).read_text() for n in ("config/README.md", "docs/configuration.md"))
+    page = "".join((ROOT / n).read_text() for n in ("config/README.md", "docs/reference/design.md"))
     keys = [key for key in schema()["properties"] if not key.startswith("bears_")]
     methods = [
         name for name in METHODS if name.removesuffix("-crown") not in METHODS.keys() - {name}

@@ -26,7 +26,7 @@ def slurm():
 def test_a_killed_job_is_retried_with_more_and_the_tables_are_the_local_ones(finished, tmp_path):
     options = ["--slurm-init-seconds-before-status-checks", "1", "--jobs", "4"]
     options += ["--default-resources", "slurm_partition=test"]
-    options += ["--set-resources", "infer:mem_mb=1200*attempt"]  # as docs/cluster.md advises
+    options += ["--set-resources", "infer:mem_mb=1200*attempt"]  # as docs/guide/cluster.md advises
     study = command(tmp_path, COVERAGE, *PROFILE, *options)
     saboteur = [sys.executable, "-m", "tests.workflow.kill_one_job", tmp_path]
     subprocess.run([WITH_SLURM, *saboteur, *study], cwd=ROOT, check=True, timeout=600)

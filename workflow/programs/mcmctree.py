@@ -1,4 +1,4 @@
-"""Date a tree with PAML's MCMCTree. The reasons for its settings are in docs/peers.md."""
+"""Date a tree with PAML's MCMCTree. The reasons for its settings are in docs/evidence/peers.md."""
 
 import re
 import subprocess

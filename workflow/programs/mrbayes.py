@@ -1,4 +1,4 @@
-"""Date a tree with MrBayes's FBD prior. The reasons for its settings are in docs/peers.md."""
+"""Date a tree with MrBayes's FBD prior. docs/evidence/peers.md explains its settings."""
 
 import math
 import re

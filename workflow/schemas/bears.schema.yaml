@@ -1,4 +1,4 @@
-# The bears' keys, which join those of config.schema.yaml. docs/bears.md explains them.
+# The bears' keys, which join those of config.schema.yaml. docs/reference/design.md explains them.
 properties:
   bears_alignment:
     description: a file that takes the place of the sequences from GenBank

@@ -2,8 +2,8 @@
 
 A fossil is an ancestor on a lineage, the tip of a side branch, or the heir that continues an older
 fossil's side branch. The lineage that it adds is its ghost. It can join, or "sees", the living
-branches of its region and the ghosts of some other fossils; docs/model.md says which. Their
-number at an age is its γ, which is counted afresh or updated after a change.
+branches of its region and the ghosts of some other fossils; docs/reference/model.md says which.
+Their number at an age is its γ, which is counted afresh or updated after a change.
 
 The longest loops choose with `where` instead of joining two masks, which is slow without AVX-512.
 """

@@ -1,4 +1,4 @@
-"""The tree priors of docs/model.md, term by term."""
+"""The tree priors of docs/reference/model.md, term by term."""
 
 from dataclasses import replace
 

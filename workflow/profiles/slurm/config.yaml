@@ -1,5 +1,5 @@
 # snakemake --profile workflow/profiles/slurm
-# The command line overrides any of this; docs/cluster.md has the common cases.
+# The command line overrides any of this; docs/guide/cluster.md has the common cases.
 executor: slurm
 jobs: 100
 local-cores: 2
