@@ -24,6 +24,7 @@ paper: $(INSTALLED)
 figures: $(INSTALLED)
 	$(BIN)/python -m workflow.scripts.figures results/published results/figures
 	$(BIN)/python -m workflow.scripts.figures results/published/assumptions results/figures --only assumptions
+	$(BIN)/python -m workflow.scripts.figures results/published/peers results/figures --only study
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -90,9 +90,10 @@ def sample(
 
 
 def record_of_run(folder, usage):
-    if (folder / "out/summary.tree").exists():  # a node's draws are then those that have its clade
-        ess = json.loads((folder / "out/run.json").read_text())["least_ess"]
-        return vars(usage) | {"ess": ess, "converged": usage.status == 0}
+    record = json.loads((folder / "out/run.json").read_text())
+    # Where the topology is uncertain, a node's draws are those that have its clade.
+    if record.get("greatest_clade_error") is not None or (folder / "out/topologies").exists():
+        return vars(usage) | {"ess": record["least_ess"], "converged": usage.status == 0}
     nodes = pd.read_csv(folder / "out/ages.tsv", sep="\t").dropna(subset="ess").node
     columns = [f"age_{node}" for node in nodes]
     trace = pd.read_csv(folder / "out/trace.log", sep="\t", comment="#", usecols=columns)

@@ -32,6 +32,17 @@ def tuned(dataset, settings):
     return chains
 
 
+@pytest.mark.parametrize(("spread", "goes_on"), [(1.0, False), (100.0, True)])
+def test_tuning_goes_on_while_a_chain_is_far_from_the_others(spread, goes_on):
+    chains = warmed_up(ladder(5), evolved(ladder(5), 200, 0.1), "strict")
+    chains.begin(stages.TUNE)
+    table, goal = chains.current, chains.current.position.goal
+    table.advance(goal)
+    table.rows[1, :, table.places["tree.ages"]] *= spread
+    chains.decide()
+    assert (chains.current is table and table.position.goal > goal) == goes_on
+
+
 def use_small_blocks(monkeypatch, largest_dense=16):
     for name in ("_BLOCKS_OF_FULL_MATRIX", "_BLOCKS_OF_SPARSE_MATRIX"):
         monkeypatch.setattr(exact_likelihood, name, (largest_dense, 16))

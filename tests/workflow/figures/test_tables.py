@@ -9,7 +9,7 @@ from tests.workflow.figures.examples import write_run
 from workflow.scripts.figures.names import TABLES
 from workflow.scripts.tables.accuracy import accuracy_table, bin_by_age, coverage_table
 from workflow.scripts.tables.collection import all_tables, write_tables
-from workflow.scripts.tables.summaries import TREATMENT, Summaries
+from workflow.scripts.tables.summaries import TREATMENT, Summaries, read_summaries
 
 PUBLISHED = Path(__file__).parents[3] / "results/published"
 ONE_TREATMENT = {"sampling": ["outgroup"], "methods": ["fbd-mrca"], "tips": 5}
@@ -123,12 +123,43 @@ def test_table_4_counts_the_random_sets_in_the_papers_order(paper_run):
     assert table.iloc[3].tolist() == ["w10", 0.9, 12, 11, 13, 27.34]
 
 
-@pytest.mark.parametrize("run", [PUBLISHED, PUBLISHED / "assumptions"], ids=lambda run: run.name)
+@pytest.mark.parametrize(
+    "run", [PUBLISHED, PUBLISHED / "assumptions", PUBLISHED / "peers"], ids=lambda run: run.name
+)
 def test_the_published_tables_follow_from_the_published_summaries(run, tmp_path):
-    write_tables(all_tables(Summaries.read(run)), tmp_path)
+    write_tables(all_tables(read_summaries(run)), tmp_path)
     made, published = ({path.stem for path in f.glob("*.tsv")} for f in (tmp_path, run / "tables"))
-    assert made - published <= {"scores", "differences", "methods", "failures"}
-    for name in made & published:
+    assert made == published
+    for name in made:
         committed, fresh = (pd.read_table(f / f"{name}.tsv") for f in (run / "tables", tmp_path))
         # The last of six digits may round the other way on another processor.
         pd.testing.assert_frame_equal(committed, fresh, rtol=2e-5, obj=name)
+
+
+def test_contrasts_pair_each_treatment_with_its_baseline(paper_run):
+    table = all_tables(paper_run, ["contrasts"])["contrasts"].query("nodes == 'all'")
+    table = table.set_index([*TREATMENT, "versus", "versus_fossils"]).sort_index()
+    assert set(table.loc[0.5, "random", "w10", "fbd-mrca"].index) == {
+        (method, "cal10") for method in ("hyperprior", "fixed-true", "fixed-scaled")
+    }
+    for sampling, fossils, baseline in [
+        ("random", "w50", "w10"),
+        ("preservation", "w50", "w50"),
+        ("stratigraphic", "S1", "w10"),
+    ]:
+        own = table.loc[0.5, sampling, fossils, "fbd-mrca"]
+        assert list(own.index) == [("fbd-mrca", baseline)]
+        covered = paper_run.nodes.groupby([*TREATMENT, "replicate"]).covered.mean()
+        differences = (
+            covered[0.5, sampling, fossils, "fbd-mrca"]
+            - covered[0.5, "random", baseline, "fbd-mrca"]
+        ).dropna()
+        expected = differences.mean(), differences.sem(), len(differences)
+        assert tuple(own.iloc[0][["coverage", "coverage_se", "replicates"]]) == pytest.approx(
+            expected
+        )
+
+
+def test_a_study_with_nothing_to_contrast_gets_an_empty_table(tmp_path):
+    run = write_run(tmp_path, replicates=2, sampling=["random"], methods=["hyperprior"])
+    assert all_tables(Summaries.read(run), ["contrasts"])["contrasts"].empty

@@ -40,9 +40,7 @@ def main() -> None:
     if bears:
         save_bears(bears, options.out)
     elif study and not options.only and is_the_papers(study.config):
-        print(
-            f"{options.run} has no bears, so Figures 10 and 11 are left out."
-        )
+        print(f"{options.run} has no bears, so Figures 10 and 11 are left out.")
     print(f"Drew {options.run} into {options.out}.")
 
 

@@ -33,7 +33,7 @@ TYPESET_TABLES = (
     "paper_comparison",
 )
 SCORE_TABLES = ("scores", "differences", "methods", "failures", "warnings")
-TABLES = (*SCORE_TABLES, "coverage", "accuracy", *TYPESET_TABLES)
+TABLES = (*SCORE_TABLES, "coverage", "accuracy", "contrasts", *TYPESET_TABLES)
 
 _DESIGN_KEYS = ("tips", "conditions", "psi", "sites", "sampling", "fossil_fractions")
 _PAPERS_METHODS = {"fbd-heath2013", "hyperprior", "fixed-true", "fixed-scaled"}
@@ -66,7 +66,9 @@ def tables_of(study: Mapping[str, Any]) -> tuple[str, ...]:
     is_wanted = {"differences": len(study["methods"]) > 1}
     if "factors" not in study:
         names = TABLES
-        is_wanted |= dict.fromkeys(("table1_coverage", "paper_comparison"), _runs(study, "random"))
+        is_wanted |= dict.fromkeys(
+            ("table1_coverage", "paper_comparison", "contrasts"), _runs(study, "random")
+        )
         bears = "table2_bear_sequences", "table3_bear_fossils"
         is_wanted |= dict.fromkeys(bears, is_the_papers(study))
     return tuple(name for name in names if is_wanted.get(name, True))

@@ -12,6 +12,7 @@ from workflow.scripts.figures.names import tables_of
 from workflow.scripts.files import writing
 from workflow.scripts.tables import paper, scores
 from workflow.scripts.tables.accuracy import accuracy_table, coverage_table
+from workflow.scripts.tables.contrasts import contrast_table
 from workflow.scripts.tables.summaries import Estimates, Summaries
 from workflow.scripts.tables.warning_rates import warning_table
 
@@ -32,6 +33,7 @@ def all_tables(estimates: Estimates, names: Iterable[str] | None = None) -> dict
     }
     if isinstance(estimates, Summaries):
         makers |= _papers_tables(estimates)
+        makers["contrasts"] = lambda: contrast_table(estimates, trees())
     names = tables_of(estimates.config) if names is None else names
     return {name: makers[name]() for name in names}
 

@@ -98,14 +98,21 @@ def cell_differences(estimates: Estimates, trees: pd.DataFrame) -> pd.DataFrame:
     order = pd.DataFrame(combinations(estimates.methods, 2), columns=["method", "versus"])
     planned = estimates.by_cell(estimates.analyses, "method").drop_duplicates()
     rows = order.merge(planned).merge(planned.rename(columns={"method": "versus"}))
-    keys = ["cell", "method", "versus", "nodes"]
-    paired = rows.merge(trees).merge(
-        trees.rename(columns={"method": "versus"}),
-        on=["cell", "versus", "nodes", "replicate"],
+    return paired_differences(rows.assign(versus_cell=rows["cell"]), trees).drop(
+        columns="versus_cell"
+    )
+
+
+def paired_differences(pairs: pd.DataFrame, trees: pd.DataFrame) -> pd.DataFrame:
+    """`method` in `cell` minus `versus` in `versus_cell`, over the replicates that both dated."""
+    keys = ["cell", "method", "versus_cell", "versus", "nodes"]
+    paired = pairs.merge(trees).merge(
+        trees.rename(columns={"cell": "versus_cell", "method": "versus"}),
+        on=["versus_cell", "versus", "nodes", "replicate"],
         suffixes=("", "_versus"),
     )
     paired = paired.assign(**{name: paired[name] - paired[f"{name}_versus"] for name in SCORES})
-    table = rows[keys[:3]].merge(pd.DataFrame({"nodes": NODE_SETS}), how="cross")
+    table = pairs[keys[:-1]].merge(pd.DataFrame({"nodes": NODE_SETS}), how="cross")
     table = table.join(_over_trees(paired, keys), on=keys)
     table = table.join(paired.groupby(keys).size().rename("replicates"), on=keys)
     return table.fillna({"replicates": 0}).astype({"replicates": int})
