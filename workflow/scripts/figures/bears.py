@@ -172,7 +172,8 @@ def _provenance(summaries: BearSummaries) -> str:
 def _rate_categories(summaries: BearSummaries) -> str:
     rows = summaries.parameters.query("parameter == 'rate_categories' and data == 'sequences'")
     counts = [
-        f"{row.median:g} ({row.hpd_low:g} to {row.hpd_high:g}) under {row.prior}"
+        f"{row.median:g} ({row.hpd_low:g} to {row.hpd_high:g}) "
+        + ("as printed" if row.prior == "heath2013" else "under the exact prior")
         for row in rows.itertuples()
     ]
     return f"Rate categories of the dpp clock, median (95% HPD): {'; '.join(counts)}."
