@@ -88,7 +88,8 @@ def test_a_genus_that_is_not_a_clade_is_announced(read):
 
 
 def test_unused_clades_are_announced(read):
-    assert "--clades has no effect" in read(clades=f"clade\ttaxa\nX\t{MEMBERS}").notes[0]
+    assert "--clades has no effect" in read(clades="clade\ttaxa\nX\tUrsus_arctos").notes[0]
+    assert not read(clades=f"clade\ttaxa\nX\t{MEMBERS}").notes  # which labels a node
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_an_unreadable_file_causes_no_mistake_in_another(problems):
 
 
 def test_labels_comments_and_annotations_are_listed_without_a_warning(read):
-    analysis = read(tree=TREE.replace("maritimus))", "maritimus)95[&rate=2])Ursidae[doubtful]"))
+    analysis = read(tree=TREE.replace("maritimus))", "maritimus)95[&rate=2])Node7[doubtful]"))
     assert not analysis.warnings
     listed = {line.partition(": ")[2] for line in analysis.unused}
-    assert listed == {'label "Ursidae"', 'comment "doubtful"', 'annotation "rate"'}
+    assert listed == {'label "Node7"', 'comment "doubtful"', 'annotation "rate"'}
