@@ -14,7 +14,7 @@ from workflow.scripts.tables.warnings_0_2 import UNKNOWN, with_warning_codes
 
 FINISHED = BATCHES / "0001-0002/ages/fbd-mrca.json"
 KILLED = BATCHES / "0003-0004/ages/fbd-mrca.json"
-RELEASES = {"0.1.0": 1, "0.2.0": 2}  # the numbers in their archives' names
+RELEASES = {"0.1.0": 1, "0.2.0": 2, "0.3.0": 3}  # the numbers in their archives' names
 
 
 def journalled(output):
