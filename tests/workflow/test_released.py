@@ -30,10 +30,13 @@ def test_a_half_run_study_is_finished_without_redoing_its_work(release, tmp_path
     assert half_run / FINISHED in stamps
     assert half_run / KILLED not in stamps
     assert 0 < len(before_the_kill) < 8
+    finished = json.loads((half_run / FINISHED).read_text())
 
     snakemake(half_run, COVERAGE, **STUDY)
 
-    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
+    assert json.loads((half_run / FINISHED).read_text()) == finished
+    if RELEASES[release] < 3:  # from then on, an edit to `fbdsim` simulates the data again
+        assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
     resumed = json.loads((half_run / KILLED).read_text())
     for earlier, now in zip(before_the_kill, resumed, strict=False):
         assert earlier.items() <= now.items()  # with its CPU time, which no rerun would repeat
