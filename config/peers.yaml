@@ -13,15 +13,17 @@ factors:
     oldest only: { calibration_fossils: true }
 root_max_factor: 3 # MCMCTree needs a maximum on the root, so the methods compared all get it
 methods:
-  default: { root_max_factor: null } # but for this one: fbdinfer with no option at all
+  default: { root_max_factor: null } # fbdinfer with no option at all
   narrowest: { options: { fossil_clades: narrowest } }
   oldest: { options: { fossil_sampling: oldest } }
+  narrowest-unbounded: { options: { fossil_clades: narrowest }, root_max_factor: null }
+  oldest-unbounded: { options: { fossil_sampling: oldest }, root_max_factor: null }
   mcmctree: { program: mcmctree }
   mrbayes: # at about one effective sample a second
-    { program: mrbayes, options: { ess: 100, max_time: 300 }, replicates: 10 }
+    { program: mrbayes, options: { ess: 100, max_time: 300 }, replicates: 8 }
 exclude:
-  - { method: narrowest, listing: oldest only }
-  - { method: oldest, listing: narrowest clades }
+  - { method: [narrowest, narrowest-unbounded], listing: oldest only }
+  - { method: [oldest, oldest-unbounded], listing: narrowest clades }
 figures:
   - name: peers
     x: listing

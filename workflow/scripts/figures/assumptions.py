@@ -125,5 +125,5 @@ def assumptions(summaries: Summaries, coverage: pd.DataFrame, accuracy: pd.DataF
         f"turnover r = {config['focal_turnover']:g}. Bars are ± 1 standard error. The default "
         "tree prior is red, and other options are blue. The clock is strict."
     )
-    style.title(figure, _HEADING, note)
+    style.title(figure, _HEADING, style.wrapped(note, style.WIDTH - 0.15, 7.5))
     return figure

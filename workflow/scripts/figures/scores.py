@@ -232,7 +232,7 @@ def _add_legend(figure: Figure, title: str, looks: Mapping[str, style.Look]) -> 
 def _note(estimates: Estimates, scores: pd.DataFrame, fixed: list[str], has_line: bool) -> str:
     trees = style.count_of(estimates.config["replicates"], "tree")
     fewer = "".join(
-        f"; {method} dates only the first {count:,}"
+        f"; {method} dates only the first {count:,}, so compare it by the paired differences"
         for method, count in method_replicates(estimates.config).items()
         if count < estimates.config["replicates"]
     )
