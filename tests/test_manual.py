@@ -4,6 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -29,6 +30,15 @@ def test_each_link_leads_to_a_file_and_a_heading(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert broken == []
+
+
+def test_the_readme_gives_the_published_scores():
+    scores = pd.read_table(ROOT / "results/published/peers/tables/scores.tsv")
+    scores = scores.query("nodes == 'all' and method != 'mrbayes'")
+    readme = prose(ROOT / "README.md")
+    for _, strict_and_relaxed in scores.groupby(["listing", "method"]):
+        columns = (strict_and_relaxed[name] for name in ("coverage", "error", "interval_score"))
+        assert " | ".join("; ".join(f"{x:.2f}" for x in pair) for pair in columns) in readme
 
 
 def test_the_citation_and_the_changelog_have_the_projects_version():
