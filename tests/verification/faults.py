@@ -221,6 +221,12 @@ FAULTS = {
         "1.0",
         (prior_move, "extinct-tips", "toggle_ancestor", 600),
     ),
+    "two sister tips shifted out of their ranges": Fault(
+        "model.tree.extinct_tips.shift_sister_tips",
+        "node == parent or is_in_range",
+        "tree.ages[node] > 0.0",
+        (prior_move, "extinct-clade-shifts", "shift_sister_tips", 600),
+    ),
     "a branch counted below the age of its extinct tip": Fault(
         "model.fossils.extinct_tips.FossilsWithTips.other_lineages",
         "result -= ",

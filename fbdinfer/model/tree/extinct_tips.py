@@ -26,6 +26,9 @@ class TreeWithExtinctTips(MovingTree):
     min_ages: Floats  # by group: the range of its tips' age, or 0 to 0 if it has no tip
     max_ages: Floats
     possible_ancestors: Ints
+    pair_groups: Ints  # each holds two sister tips whose ages are sampled, and their parent
+    min_tip_ages: Floats  # by node, for those tips
+    max_tip_ages: Floats
     last_scaled: int = 0
 
     def oldest_child_age(self, node: int, ages: Floats) -> float:
@@ -130,6 +133,9 @@ class TreeWithExtinctTips(MovingTree):
         yield from super().proposals()
         for tip in self.possible_ancestors.tolist():
             yield Proposal(toggle_ancestor, tip, int(self.parents[tip]))
+        nodes = self.groups.nodes
+        for group in self.pair_groups.tolist():
+            yield Proposal(shift_sister_tips, group, int(nodes.items[nodes.starts[group]]))
 
     def columns(self) -> dict[str, Floats]:
         return super().columns() | {"tip_ages": self.ages[self.internal_count : self.node_count]}
@@ -160,6 +166,24 @@ def toggle_ancestor(tree: TreeWithExtinctTips, tip: int, step: float) -> int:
     return tree.decide_on_ages(tree.lone_groups[node], jacobian if old == age else 1.0 / jacobian)
 
 
+@move(Effect.CHANGES_LENGTHS)
+def shift_sister_tips(tree: TreeWithExtinctTips, group: int, step: float) -> int:
+    """Add one amount to the ages of two sister tips and their parent. If their sequences are
+    alike, neither can go far alone. Hastings ratio: 1."""
+    nodes, tree.last_scaled = tree.groups.nodes, 0
+    parent = nodes.items[nodes.starts[group]]
+    left = tree.left[parent]
+    shift = tree.random.guided_step(step * (tree.max_tip_ages[left] - tree.min_tip_ages[left]))
+    is_allowed = True
+    for index in range(nodes.starts[group], nodes.starts[group + 1]):
+        node = nodes.items[index]
+        tree.old_ages[node] = tree.ages[node]
+        tree.ages[node] += shift
+        is_in_range = tree.min_tip_ages[node] < tree.ages[node] < tree.max_tip_ages[node]
+        is_allowed = is_allowed and (node == parent or is_in_range)
+    return tree.decide_on_ages(group, 1.0 if is_allowed and tree.is_ordered(group) else 0.0)
+
+
 def _moving_tips(dataset: Dataset) -> dict[tuple[int, ...], tuple[float, float]]:
     """Each set of tips that share a sampled age, with their parents; and its range."""
     parents, sets = dataset.tree.parents.tolist(), dict[object, list[int]]()
@@ -176,7 +200,12 @@ def _moving_tips(dataset: Dataset) -> dict[tuple[int, ...], tuple[float, float]]
 def _survey(parts: Parts) -> tuple[Survey, dict[str, Any]]:
     dataset, tips = parts.dataset, _moving_tips(parts.dataset)
     size, parents = len(dataset.tree.parents), dataset.tree.parents
-    survey = survey_tree(parts, [*tips, range(size)])
+    ranges = np.zeros((size, 2))
+    for fossil in (dataset.fossils[row] for row in dataset.tip_rows):
+        ranges[fossil.node] = (0.0, 0.0) if fossil.bed else (fossil.min_age, fossil.max_age)
+    is_sampled, sisters = ranges[:, 0] < ranges[:, 1], enumerate(dataset.tree.children.tolist())
+    pairs = [(node, *sorted(two)) for node, two in sisters if node and is_sampled[two].all()]
+    survey = survey_tree(parts, [*tips, range(size), *pairs])
     groups, fixed = list(map(tuple, survey.groups.nodes.as_lists())), survey.bounds.fixed_nodes
     numbers = {nodes: number for number, nodes in enumerate(groups)}
     min_ages, max_ages = np.transpose([tips.get(nodes, (0.0, 0.0)) for nodes in groups])
@@ -190,6 +219,9 @@ def _survey(parts: Parts) -> tuple[Survey, dict[str, Any]]:
         "lone_groups": np.array([numbers.get((node,), -1) for node in range(size)]),
         "min_ages": min_ages,
         "max_ages": max_ages,
+        "pair_groups": np.array([numbers[pair] for pair in pairs if pair[0] not in fixed]),
+        "min_tip_ages": ranges[:, 0].copy(),
+        "max_tip_ages": ranges[:, 1].copy(),
         "possible_ancestors": np.array(
             [t for t in extinct if not (kills or parents[t] in branching)]
         ),
