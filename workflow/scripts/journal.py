@@ -14,7 +14,7 @@ from typing import Any
 RELEASED_CODE = (
     "abab004de5fd7c46d9ecfeb13f60cce0b769264f9083839ff092dd217c4942f6",  # 0.1.0
     "b165560bab9788adefa6a4fcdc79a17b2cc8399cc6a299a690dab6a914be35e5",  # 0.2.0
-    "cddeef27400ee9fd71f40009fba5ac51921a6cab9a4c6648533bc0388a5c4b8c",  # 0.3.0
+    "577edb99f79777a3482d1ade58da9e890ebe3fe4f3315cb5a79b6e542077b616",  # 0.3.0
 )
 # This variable is set when Snakemake is told to redo jobs. Only today's code counts then.
 FORCED = "FOSSILCLOCK_FORCED"

@@ -21,9 +21,8 @@ def draw_node_labels(
     """A number ends at its node, on the side that the parent's line leaves free. A name takes the
     corner in which it covers least of the other names and stays in the panel."""
     second_children, (oldest, end) = set(tree.children[:, 1].tolist()), axes.get_xlim()
-    figure, offset = axes.get_figure(root=True), layout.bar_width / 2 + 0.5
-    assert figure is not None
-    panel = 72 * axes.get_position().width * figure.get_figwidth()  # in points, as all below
+    panel = 72 * axes.bbox.width / axes.figure.dpi  # in points, as all below
+    offset = layout.bar_width / 2 + 0.5
     size, taken = max(layout.small_font, 0.85 * layout.font), np.empty((0, 4))
     for node, name in enumerate(names):
         at, side = (heights[node], layout.nodes[node]), -1 if node in second_children else 1

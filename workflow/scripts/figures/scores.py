@@ -192,9 +192,10 @@ def _label_x(axes: Axes, name: str, labels: list[str], scale: _Scale, room: floa
     axes.set_xticks(list(scale.places.values()), labels)
     widest = style.text_width(labels, size=7.5)
     if widest + 0.06 > room / (span + 2 * margin):
-        axes.tick_params(axis="x", labelrotation=40, labelrotation_mode="xtick")
-        figure = axes.get_figure(root=True)
-        if figure and axes.get_ylabel():
+        axes.tick_params(axis="x", labelrotation=40)
+        for text in axes.get_xticklabels():
+            text.set(ha="right", rotation_mode="anchor")
+        if isinstance(figure := axes.figure, Figure) and axes.get_ylabel():
             figure.set_figheight(figure.get_figheight() + 0.6 * widest)
     axes.set_xlabel(f"{name} (log scale)" if scale.is_logarithmic else name)
 
