@@ -55,16 +55,17 @@ def _exact_slopes(
     substitution: Floats,
     model_follows: bool,
 ) -> Floats:
-    """The substitution coordinates follow their regression on the lengths, or else stay."""
-    regression = surrogate.regression.reshape(-1, surrogate.padded_size)[:, : surrogate.size]
+    """The substitution coordinates follow their regression on the lengths, or else stay. If they
+    follow, their own scatter about it would only add noise."""
+    if model_follows and not exact.holds_models:
+        regression = surrogate.regression.reshape(-1, surrogate.padded_size)[:, : surrogate.size]
+        shifts = (sqrt_lengths - sqrt_lengths.mean(axis=0)) @ regression.T
+        substitution = substitution.mean(axis=0) + shifts
     result = np.empty_like(sqrt_lengths)
     for index in exact.counting("slopes at the draws", range(len(result))):
-        draw = sqrt_lengths[index], substitution[index]
-        result[index] = exact.slopes(*draw)
+        result[index] = exact.slopes(sqrt_lengths[index], substitution[index])
         if exact.holds_models:  # each chain adds this itself
             result[index] -= exact.slopes(surrogate.centre[: surrogate.size], substitution[index])
-        elif model_follows:
-            result[index] += exact.substitution_slopes(*draw) @ regression
     return result
 
 
