@@ -224,6 +224,20 @@ PRIOR_CASES = {
     "oldest-sparse": Model(
         THREE, listing="oldest", s_prior=("beta", 2.0, 30.0), fossils=(Row(1, "crown", 0.8),)
     ),
+    "oldest-fixed-node": Model(
+        FIVE,
+        listing="oldest",
+        clock="lognormal",
+        fossils=(Row(3, "crown", 0.4), Row(0, "total", 0.9, 1.4)),
+        calibrations=(Bound(1, 1.0, 1.0),),
+    ),
+    "oldest-shared-ages": Model(
+        DUPLICATED,
+        listing="oldest",
+        clock="autocorrelated",
+        shared=COPIES,
+        fossils=(Row(0, "crown", 0.9),),
+    ),
     "oldest-shifts": Model(
         THREE,
         listing="oldest",

@@ -203,6 +203,12 @@ FAULTS = {
         "0.0 if",
         (prior_move, "oldest-sparse", "rescale_time", 600),
     ),
+    "the gaps above the nodes' minimum ages stretched with the Jacobian of a plain scaling": Fault(
+        "model.tree.gaps.Gaps.stretch",
+        "factor * old_power * new / (power * old)",
+        "new / (old + 1e-300)",
+        (prior_move, "oldest-sparse", "stretch_gaps", 600),
+    ),
     "a clade's oldest fossil not conditioned on there being one": Fault(
         "model.fossils.oldest.OldestFossils.update_factor",
         "decay(hazard_within)[1]",

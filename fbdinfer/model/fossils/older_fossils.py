@@ -92,6 +92,15 @@ class OlderFossils(Struct):
         extinct = self.start_losses[k] * base + self.extinction[k] * events
         return survival * (1.0 if rising else kept) * share, extinct * share
 
+    def has_present_rates(self) -> bool:
+        for k in range(self.interval_count):
+            speciation, extinction, _, recovery = self.rates.rates_of_interval(k)
+            if speciation != self.speciation[k] or extinction != self.extinction[k]:
+                return False
+            if recovery != self.recovery[k]:
+                return False
+        return True
+
     def take_rates(self) -> None:
         self.start_survivals[0], self.start_losses[0] = self.rates.rho, 1.0 - self.rates.rho
         for k in range(self.interval_count):

@@ -31,6 +31,7 @@ from fbdinfer.model.numerics.decay import decay
 from fbdinfer.model.numerics.random import Random
 from fbdinfer.model.tree.dated_tree import DatedTree
 from fbdinfer.model.tree.node_groups import Lists
+from fbdinfer.model.tree.start import age_bounds
 
 OUTERMOST = _NONE = -1
 # A piece's sums over its nodes above y, and then what follows from them.
@@ -63,6 +64,7 @@ class OldestFossils(Component):
     rows: Ints
     min_ages: Floats
     max_ages: Floats
+    least_node_ages: Floats  # these refuse many moves at little cost
     first_within: Ints
     outer: Ints
     is_younger: Ints  # than a fossil within its region, so that y₀ is 0
@@ -71,6 +73,7 @@ class OldestFossils(Component):
     oldest_within: Derived[Ints] = blank("count")  # the horizon of y₀
     terms: Derived[Floats] = blank(lambda own: _TERMS * own.entry_count)
     sums: Derived[Floats] = blank(lambda own: _SUMS * own.count)
+    is_stale: Derived[bool] = True  # whether time has been rescaled since the sums were made
     by_row: Floats  # the ages, in the table's order
 
     # The pieces that an undecided move has changed, and their sums before it.
@@ -142,15 +145,24 @@ class OldestFossils(Component):
     def log_missing_species_density(self) -> float:
         return 0.0
 
-    def log_rate_factors(self) -> float:
+    def update_all(self) -> None:
         self.older.take_rates()
         self.older.set_horizon(self.count, 0.0)
-        result, factor = self.log_missing_species_density(), 1.0
         for piece in range(self.count):
             self.older.set_horizon(piece, self.ages[piece])
         self.sum_afresh(0, self.count)
         for piece in range(self.count):
             self.update_factor(piece)
+        self.is_stale = False
+
+    def is_up_to_date(self) -> bool:
+        return not self.is_stale and self.older.has_present_rates()
+
+    def log_rate_factors(self) -> float:
+        if not self.is_up_to_date():
+            self.update_all()
+        result, factor = self.log_missing_species_density(), 1.0
+        for piece in range(self.count):
             result += self.sums[_SUMS * piece + _EXPONENT]
             result, factor = _within_range(result, factor * self.sums[_SUMS * piece + _FACTOR])
         return result + math.log(factor)
@@ -159,9 +171,10 @@ class OldestFossils(Component):
         for piece in range(self.count):
             self.oldest_within[piece] = self.find_oldest_within(piece)
         self.rates.update()  # they come later in the model
-        self.log_rate_factors()
+        self.update_all()
 
     def log_density(self) -> float:
+        self.is_stale = True
         return self.log_rate_factors()
 
     def begin_change(self, piece: int) -> None:
@@ -195,6 +208,9 @@ class OldestFossils(Component):
 
     def weigh_ages(self, group: int) -> float:
         nodes, bounds = self.tree.groups.nodes, self.branches.node_bounds
+        for index in range(nodes.starts[group], nodes.starts[group + 1]):
+            if self.tree.ages[nodes.items[index]] < self.least_node_ages[nodes.items[index]]:
+                return -math.inf
         for index in range(nodes.starts[group], nodes.starts[group + 1]):
             for entry in range(bounds[nodes.items[index]], bounds[nodes.items[index] + 1]):
                 self.ask_about(entry)
@@ -231,7 +247,10 @@ class OldestFossils(Component):
 
     def follow_time_scale(self, factor: float) -> float:
         """The fossils stay. The gaps above them pin ψ, so it changes as their inverse."""
-        rates, gaps = self.rates, self.time_above_fossils(self.tree.ages)
+        for node in range(self.tree.internal_count):
+            if self.tree.ages[node] < self.least_node_ages[node]:
+                return -math.inf
+        self.is_stale, rates, gaps = True, self.rates, self.time_above_fossils(self.tree.ages)
         if not gaps > 0.0:
             return -math.inf
         if not self.moves_sampling:
@@ -341,6 +360,7 @@ def build_oldest(
         rows=np.array(rows),
         min_ages=np.array([table[row].min_age for row in rows]),
         max_ages=np.array([table[row].max_age for row in rows]),
+        least_node_ages=age_bounds(parts.dataset, ()).youngest,
         first_within=np.array([piece.first for piece in pieces]),
         outer=np.array([OUTERMOST if piece.outer is None else piece.outer for piece in pieces]),
         is_younger=np.array([piece.is_younger for piece in pieces]),

@@ -45,6 +45,10 @@ class DiversifiedOldestFossils(OldestFossils):
         rate = alone * integral * (1.0 + extinct * integral) / clear
         return missing * math.log((1.0 - self.rates.chance_alone()) / clear), missing * rate
 
+    def is_up_to_date(self) -> bool:
+        """The cut may have moved."""
+        return False
+
     def log_sharings(self, piece: int) -> float:
         """Of its missing species among its tips, up to a constant."""
         missing = self.missing[piece]

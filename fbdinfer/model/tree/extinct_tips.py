@@ -89,12 +89,6 @@ class TreeWithExtinctTips(MovingTree):
         factor = self.shift_tips(group, step) if has_tips else self.scale_free_nodes(group, step)
         return factor if self.is_ordered(group) else 0.0
 
-    def total_duration(self) -> float:
-        result = 0.0
-        for branch in range(1, self.node_count):
-            result += self.duration(branch)
-        return result
-
     def stretch(self, node: int, factor: float) -> int:
         """Multiply the time from a node to its older child. Returns 1, or 0 if it is pinned."""
         if self.is_pinned(node, self.old_ages):
@@ -104,30 +98,15 @@ class TreeWithExtinctTips(MovingTree):
         return 1
 
     def propose_time_scale(self, step: float) -> float:
-        """Stretch the k free nodes by c, from the tips upward, which has the Jacobian c^k. The
-        components follow the change in the tree's total duration.
-
-        The clocks take every age to have been rescaled so, which is how `old_ages` is left.
-        """
-        before, duration = self.log_density_of_time_scale(), self.total_duration()
-        self.old_state.take()
+        """Stretch the k free nodes by c, from the tips upward, which has the Jacobian c^k."""
+        before, duration = self.begin_time_scale(), self.total_duration()
         log_stretch = self.random.guided_step(step)
         stretch, stretched = math.exp(log_stretch), 0
-        for node in range(self.node_count + 1):
-            self.old_ages[node] = self.ages[node]
         for node in range(self.internal_count - 1, -1, -1):
             stretched += self.stretch(node, stretch)
         if self.oldest != 0:
             stretched += self.stretch(self.oldest, stretch)
-        if not self.is_ordered(self.unscaled_group):
-            return -math.inf
-        factor = self.total_duration() / duration
-        result = stretched * log_stretch + self.let_components_follow(factor)
-        if not result > -math.inf:
-            return -math.inf
-        for node in range(self.node_count):
-            self.old_ages[node] = self.youngest + factor * self.height(self.old_ages[node])
-        return result + self.log_density_of_time_scale() - before
+        return stretched * log_stretch + self.follow_stretch(self.unscaled_group, duration) - before
 
     def proposals(self) -> Iterator[Proposal]:
         yield from super().proposals()
@@ -205,7 +184,7 @@ def _survey(parts: Parts) -> tuple[Survey, dict[str, Any]]:
         ranges[fossil.node] = (0.0, 0.0) if fossil.bed else (fossil.min_age, fossil.max_age)
     is_sampled, sisters = ranges[:, 0] < ranges[:, 1], enumerate(dataset.tree.children.tolist())
     pairs = [(node, *sorted(two)) for node, two in sisters if node and is_sampled[two].all()]
-    survey = survey_tree(parts, [*tips, range(size), *pairs])
+    survey = survey_tree(parts, [*tips, range(size), *pairs], scales_whole=True)
     groups, fixed = list(map(tuple, survey.groups.nodes.as_lists())), survey.bounds.fixed_nodes
     numbers = {nodes: number for number, nodes in enumerate(groups)}
     min_ages, max_ages = np.transpose([tips.get(nodes, (0.0, 0.0)) for nodes in groups])

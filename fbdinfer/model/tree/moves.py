@@ -128,6 +128,46 @@ class MovingTree(DatedTree):
             result += component.log_time_scale_density() if result > -math.inf else 0.0
         return result
 
+    def begin_time_scale(self) -> float:
+        """Before a move on all the ages. Returns the log density that it may change."""
+        result = self.log_density_of_time_scale()
+        self.old_state.take()
+        for node in range(self.node_count + 1):
+            self.old_ages[node] = self.ages[node]
+        return result
+
+    def total_duration(self) -> float:
+        result = 0.0
+        for branch in range(1, self.node_count):
+            result += self.duration(branch)
+        return result
+
+    def follow_stretch(self, group: int, old_duration: float) -> float:
+        """After the ages have changed by unequal factors, the components follow the change in the
+        total duration. Returns their log Jacobian, plus the new log density.
+
+        The clocks take every age to have been rescaled so, which is how `old_ages` is left.
+        """
+        if not self.is_ordered(group):
+            return -math.inf
+        factor = self.total_duration() / old_duration
+        result = self.let_components_follow(factor)
+        if not result > -math.inf:
+            return -math.inf
+        for node in range(self.node_count):
+            self.old_ages[node] = self.youngest + factor * self.height(self.old_ages[node])
+        return result + self.log_density_of_time_scale()
+
+    def decide_on_time_scale(self, group: int, log_ratio: float) -> bool:
+        """Let the lengths of the group's branches follow, and keep the move or put all back."""
+        if log_ratio > -math.inf:
+            for clock in self.clocks:
+                log_ratio += clock.follow_ages(group)
+            if self.decide(log_ratio, 1.0):
+                return True
+        self.old_state.put_back()
+        return False
+
     def propose_time_scale(self, step: float) -> float:
         """Multiply the k ages that are not given by c, and let the components follow. Returns the
         log ratio, with the Jacobian c^k.
@@ -135,12 +175,9 @@ class MovingTree(DatedTree):
         The clocks take the given nodes to have been rescaled too. So those are left as by a move of
         their group, from the rescaled ages to the given ones, which the caller weighs.
         """
-        before, given, nodes = self.log_density_of_time_scale(), self.given_group, self.groups.nodes
-        self.old_state.take()
+        before, given, nodes = self.begin_time_scale(), self.given_group, self.groups.nodes
         log_factor = self.random.guided_step(step)
         factor = math.exp(log_factor)
-        for node in range(self.node_count + 1):
-            self.old_ages[node] = self.ages[node]
         for node in range(self.internal_count):
             self.ages[node] *= factor
         self.ages[self.node_count] *= factor
@@ -231,14 +268,7 @@ def rescale_time(tree: MovingTree, target: int, step: float) -> bool:
 def rescale_free_ages(tree: MovingTree, target: int, step: float) -> bool:
     """As `rescale_time`, and with its Hastings ratio, where some nodes' or tips' ages stay. The
     branches beside those change their lengths."""
-    log_ratio = tree.propose_time_scale(step)
-    if log_ratio > -math.inf:
-        for clock in tree.clocks:
-            log_ratio += clock.follow_ages(tree.unscaled_group)
-        if tree.decide(log_ratio, 1.0):
-            return True
-    tree.old_state.put_back()
-    return False
+    return tree.decide_on_time_scale(tree.unscaled_group, tree.propose_time_scale(step))
 
 
 @move(Effect.KEEPS_LIKELIHOOD)

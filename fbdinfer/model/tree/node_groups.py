@@ -33,6 +33,7 @@ class Lists(Struct):
 
 class NodeGroups(Struct):
     count: int
+    usual_count: int = 0  # the first so many are those that any tree moves
     nodes: Lists  # in preorder, with the origin last
     age_counts: Ints  # fewer than the nodes, where some share an age
     branches: Lists  # those that begin or end at one of the nodes
@@ -99,6 +100,10 @@ def _tying_length(
     return total / weights if weights else 0.0
 
 
+def _distinct(sets: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
+    return list(dict.fromkeys(tuple(sorted(nodes)) for nodes in sets if nodes))
+
+
 def build_groups(
     dataset: Dataset,
     lengths: Floats,
@@ -127,8 +132,8 @@ def build_groups(
         sets += [[origin], *([*nodes, origin] for nodes in sets if nodes[0] == 0)]
     copies = {node: nodes for nodes in dataset.shared_ages for node in nodes}
     closed = ({copy for node in nodes for copy in copies.get(node, [node])} for nodes in sets)
-    every = [*(nodes.difference(fixed) for nodes in closed), *further, fixed]
-    groups = list(dict.fromkeys(tuple(sorted(nodes)) for nodes in every if nodes))
+    usual = _distinct(nodes.difference(fixed) for nodes in closed)
+    groups = _distinct([*usual, *further, fixed])
     branches = [
         {*nodes, *(child for node in nodes if node < internal for child in children[node])}
         - {0, origin}
@@ -140,6 +145,7 @@ def build_groups(
     ]
     return NodeGroups(
         count=len(groups),
+        usual_count=len(usual),
         nodes=sorted_lists(groups),
         age_counts=np.array([len({copies.get(n, [n])[0] for n in nodes}) for nodes in groups]),
         branches=sorted_lists(branches),

@@ -15,7 +15,7 @@ from fbdinfer.core.findings import InputError
 from fbdinfer.core.settings import Distribution, Settings
 from fbdinfer.model.component import Parts
 from fbdinfer.model.numerics.distributions import build_density
-from fbdinfer.model.stated_priors import age_prior, calibration_prior, clock_rate_prior
+from fbdinfer.model.stated_priors import StatedPrior, age_prior, calibration_prior, clock_rate_prior
 from fbdinfer.model.tree.dated_tree import NO_GROUP
 from fbdinfer.model.tree.moves import MovingTree
 from fbdinfer.model.tree.node_groups import NodeGroups, build_groups
@@ -51,15 +51,24 @@ def rough_heights(tree: Tree, lengths: Floats) -> Floats:
     return np.array(heights)
 
 
+def _age_priors(dataset: Dataset, settings: Settings) -> list[tuple[int, StatedPrior]]:
+    top = len(dataset.tree.parents) if has_origin(dataset.fossils) else 0
+    calibrated = [(each.node, calibration_prior(each)) for each in dataset.calibrations]
+    return [(top, age_prior(dataset, settings)), *calibrated]
+
+
+def hard_bounds(dataset: Dataset, settings: Settings) -> AgeBounds:
+    priors = _age_priors(dataset, settings)
+    return age_bounds(dataset, [(node, *prior.bounds) for node, prior in priors])
+
+
 def starting_bounds(dataset: Dataset, settings: Settings) -> AgeBounds:
     """Ages where each stated density has mass, as far as the others allow.
 
     A node's two bounds are equal only if its age is given. Raises InputError if the hard bounds
     contradict each other.
     """
-    top = len(dataset.tree.parents) if has_origin(dataset.fossils) else 0
-    priors = [(top, age_prior(dataset, settings))]
-    priors += [(each.node, calibration_prior(each)) for each in dataset.calibrations]
+    priors = _age_priors(dataset, settings)
     limits = [(node, *prior.bounds) for node, prior in priors]
     hard = age_bounds(dataset, limits)
     is_stated = [True, *(each.prior is not None for each in dataset.calibrations)]
@@ -156,14 +165,16 @@ def choose_ages(dataset: Dataset, survey: Survey, rng: np.random.Generator) -> F
     return ages
 
 
-def survey_tree(parts: Parts, further: Sequence[Sequence[int]] = ()) -> Survey:
+def survey_tree(
+    parts: Parts, further: Sequence[Sequence[int]] = (), *, scales_whole: bool = False
+) -> Survey:
     """`further` are groups of nodes that a kind of tree needs for its own moves."""
     dataset, data = parts.dataset, parts.clock_data.values()
     bounds, rate_prior = starting_bounds(dataset, parts.settings), clock_rate_prior(parts.settings)
     weights = [each.sites or 1.0 for each in data]
     lengths = np.average([each.rough_lengths for each in data], axis=0, weights=weights)
     heights, fixed = rough_heights(dataset.tree, lengths), bounds.fixed_nodes
-    whole = bool(further or rate_prior)
+    whole = scales_whole or bool(rate_prior)
     groups = build_groups(dataset, lengths, heights, fixed, further, scales_whole=whole)
     root_guess = heights[0] / rate_prior.quantile(0.5) if rate_prior else None
     return Survey(bounds, heights, groups, root_guess)
@@ -177,7 +188,7 @@ def build_tree(
     origin, given_group = len(topology.parents), groups.count - 1 if fixed else NO_GROUP
     oldest = origin if has_origin(dataset.fossils) else 0
     moves = {
-        "moving_groups": groups.count - bool(fixed),
+        "moving_groups": groups.usual_count,
         "unscaled_group": given_group,
         "scaled_ages": topology.internal_count
         + bool(oldest)
