@@ -7,7 +7,8 @@ import numpy as np
 from fbdinfer._jit.snapshot import snapshot_of, snapshot_of_records
 from fbdinfer.mcmc.acceptance import Acceptance
 from fbdinfer.mcmc.chain import BoundMove, BoundStep, Chain, CompiledChain, Schedule
-from fbdinfer.mcmc.iteration import advance, local_excursions_of
+from fbdinfer.mcmc.iteration import advance
+from fbdinfer.mcmc.local_excursions import local_excursions_of
 from fbdinfer.mcmc.schedule import OwnedMove, build_schedule, first_tuning
 from fbdinfer.model.build import Model, ModelBuilder
 from fbdinfer.model.component import defining

@@ -21,9 +21,7 @@ class Cycle(Struct):
 
 class TreePart(Struct):
     nodes: Ints
-    changing_lengths: Cycle
-    keeping_likelihood: Cycle
-    both: Cycle
+    moves: Cycle  # those that change lengths, and those that keep the likelihood
 
 
 class Schedule(Struct):
@@ -38,9 +36,8 @@ class Schedule(Struct):
     changing_own_likelihood: Cycle
     on_ridges: Cycle  # moves on those nodes' ages, to be tried under the exact likelihood too
     ridge_steps: int  # in an iteration
-    # A large tree has the first two cycles again: within each part, and what reaches beyond one.
-    parts: tuple[TreePart, ...]
-    across_parts: TreePart
+    parts: tuple[TreePart, ...]  # of a large tree
+    across_parts: Cycle  # the changes of lengths that no part holds
     part_sweeps: float  # in an excursion of full length within a part
     excursion_steps: int  # in an excursion of full length
     free_sweeps: float  # of the moves that keep the likelihood, in an iteration
@@ -59,7 +56,7 @@ class Tuning(Struct):
     substitution_share: float = 1.0  # of the moves on that model, that an iteration has
     redrawing_share: float = 0.0  # of the excursions, that also draw the model afresh
     by_parts: bool = False  # whether the tree's parts have excursions of their own
-    part_shares: Floats  # of the full length, for each part's excursions
+    part_shares: Floats  # how many full excursions in each part the surrogate is good for
     part_visits: Floats = blank(lambda own: len(own.part_shares), 1.0)  # in an iteration
     excursions: int = 0
     accepted_excursions: int = 0

@@ -1,16 +1,12 @@
 """One iteration of a chain: walks through the moves, some of them under the surrogate.
 
 An excursion is many moves under the surrogate, which the exact likelihood accepts or refuses
-together. The surrogate's errors add up over the branches that it changes, so on a large tree few
-would be accepted. There each part of the tree has excursions of its own, for which the exact
-likelihood is computed again only in that part and above it.
+together. A large tree also has `local_excursions`.
 """
 
 import math
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.snapshot import Snapshot, snapshot_of
-from fbdinfer._jit.struct import Struct
 from fbdinfer.mcmc.acceptance import (
     BY_LIKELIHOOD,
     BY_PRIOR,
@@ -26,8 +22,6 @@ _RANDOM_BITS = 32
 _LARGEST_STEP, _SMALLEST_STEP = 8.0, 1e-8
 _EXCURSION_ACCEPTANCE = 0.3
 _EXACT_SHARE = 0.125  # of the iterations, that have a move on a length under the exact likelihood
-_LOCAL_ACCEPTANCE = 0.4
-_MOST_REPEATS = 3
 
 
 @jit
@@ -145,8 +139,7 @@ def iterate(chain: CompiledChain) -> None:
     if tuning.by_parts and tuning.corrected:
         for step in chain.local_excursions:
             step.take()
-        across = schedule.across_parts
-        changing, free = across.changing_lengths, across.keeping_likelihood
+        changing = schedule.across_parts
         free_sweeps = max(free_sweeps, schedule.part_sweeps)
     if len(chain.acceptance.terms) == 0:
         walk(chain, changing, schedule.excursion_steps, BY_PRIOR)
@@ -180,60 +173,3 @@ def advance(chain: CompiledChain, rows_address: int, done: int, stop: int, thinn
                 log_prior += component.log_density()
             chain.log_densities[0], chain.log_densities[1] = log_likelihood, log_prior
             chain.draw.write_to(rows_address + (iteration // thinning - 1) * chain.draw.size)
-
-
-class LocalExcursions(Struct):
-    chain: CompiledChain
-    surrogate_departure: Snapshot  # the terms' offsets, slopes and skews
-
-    def excursion(self, cycle: Cycle, steps: int) -> bool:
-        """Walk under prior × surrogate. The ratio for the whole way is w(new)/w(old), where
-        w = exact ÷ surrogate. The substitution model stays, so that most messages do too.
-        Moves that keep the likelihood keep the surrogate too, so they may be among the cycle's.
-
-        It needs each term's `surrogate_density` to have been computed, and keeps that up to date.
-        """
-        chain = self.chain
-        chain.departure.take()
-        self.surrogate_departure.take()
-        for term in chain.acceptance.terms:
-            term.surrogate_gain = 0.0
-        walk(chain, cycle, steps, BY_SURROGATE)
-        log_ratio = 0.0
-        for term in chain.acceptance.terms:
-            log_ratio += term.exact_density() - term.log_exact - term.surrogate_gain
-            term.keep_exact_density()
-        if chain.random.accepts(log_ratio):
-            return True
-        chain.departure.put_back()
-        self.surrogate_departure.put_back()
-        return False
-
-    def visit(self, index: int) -> None:
-        """Where the surrogate is poor, warm-up makes the excursions shorter, and so more."""
-        chain, tuning = self.chain, self.chain.tuning
-        part, shares = chain.schedule.parts[index], tuning.part_shares
-        sweeps = chain.schedule.part_sweeps
-        for _ in range(min(round(1.0 / min(shares[index], 1.0)), _MOST_REPEATS)):
-            steps = 1 + int(min(shares[index], 1.0) * sweeps * part.both.size)
-            accepted = self.excursion(part.both, steps)
-            if tuning.adapting:
-                share = adapted(
-                    shares[index], accepted, _LOCAL_ACCEPTANCE, float(tuning.excursions)
-                )
-                shares[index] = min(max(share, 0.01), 2.0)
-        free = part.keeping_likelihood
-        walk(chain, free, int(sweeps * free.size), LENGTHS_MUST_STAY)
-
-    def visit_parts(self) -> None:
-        chain = self.chain
-        for term in chain.acceptance.terms:
-            term.surrogate_density()
-        for index in range(len(chain.schedule.parts)):
-            for _ in range(int(chain.tuning.part_visits[index] + chain.random.uniform())):
-                self.visit(index)
-
-
-def local_excursions_of(chain: CompiledChain) -> LocalExcursions:
-    arrays = (a for term in chain.acceptance.terms for a in (term.offsets, term.slopes, term.skews))
-    return LocalExcursions(chain=chain, surrogate_departure=snapshot_of(arrays))

@@ -93,21 +93,16 @@ def build_schedule(
     is_on_ridge = (reaches == 1) & np.isin(near, ridge_nodes)
     on_ridges = _cycle_of(changing.entries[is_on_ridge[changing.entries]])
 
-    def tree_part(part: int) -> TreePart:
-        changed, kept = (each.entries[places[each.entries] == part] for each in (changing, keeping))
-        return TreePart(
-            nodes=np.flatnonzero(part_of == part).astype(np.int32),
-            changing_lengths=_cycle_of(changed),
-            keeping_likelihood=_cycle_of(kept),
-            both=_cycle_of(np.union1d(changed, kept)),
-        )
-
+    both = np.union1d(changing.entries, keeping.entries)
+    parts = (
+        TreePart(nodes=np.flatnonzero(part_of == k), moves=_cycle_of(both[places[both] == k]))
+        for k in range(part_of.max() + 1)
+    )
     firsts: dict[tuple[int, int], int] = {}
     first_alike = [firsts.setdefault(entry[:2], index) for index, entry in enumerate(entries)]
-    across_parts, *parts = map(tree_part, range(-1, part_of.max() + 1))
     schedule = Schedule(
         parts=tuple(parts),
-        across_parts=across_parts,
+        across_parts=_cycle_of(changing.entries[places[changing.entries] < 0]),
         part_sweeps=float(np.clip(pruned_vectors / (_PRUNED_PER_PART_STEP * len(moves)), 2, 32)),
         moves=moves,
         targets=targets,

@@ -330,13 +330,13 @@ FAULTS = {
         (checks.check_tilt, JOINT_CASES["partitions"]),
     ),
     "the surrogate left in the ratio of an excursion within a part": Fault(
-        "mcmc.iteration.LocalExcursions.excursion",
+        "mcmc.local_excursions.LocalExcursions.excursion",
         " - term.surrogate_gain",
         "",
         (local_excursions, "lognormal"),
     ),
     "the surrogate not put back when such an excursion is refused": Fault(
-        "mcmc.iteration.LocalExcursions.excursion",
+        "mcmc.local_excursions.LocalExcursions.excursion",
         "self.surrogate_departure.put_back()",
         "pass",
         (increments_by_parts, "fbd-lognormal"),

@@ -274,7 +274,8 @@ class DnaLikelihood(PartitionLikelihood):
                     for _ in range(rescalings[entry] - rescalings[left] - rescalings[right]):
                         below *= RESCALE
                     self._pass_down(adjoints, entry, below)
-            slopes[start + node] += total(slope * load(self.spectrum.frequency_lanes, 0))
+            slope *= load(self.spectrum.frequency_lanes, 0)
+            self.add_slope(node, total(slope), slopes, start)
 
 
 def _work_at(patterns: Patterns, node: int) -> tuple[bool, int]:

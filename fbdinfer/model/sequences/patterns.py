@@ -9,17 +9,21 @@ from numpy.typing import NDArray
 
 from fbdinfer._jit.struct import Floats, Ints, Struct
 from fbdinfer.core.dataset import Partition, Tree
+from fbdinfer.model.sequences.pruned_tree import pruned_tree
+from fbdinfer.model.tree.node_groups import Lists, sorted_lists
 
 _SLOTS_PER_KEY = 64  # up to here, a table of all possible keys is faster than sorting
 
 
 class Patterns(Struct):
-    """The entries of node v run from `starts[v]` to `starts[v + 1]`, so the root's come first."""
+    """Its nodes are those of a `PrunedTree`. The entries of node v run from `starts[v]` to
+    `starts[v + 1]`, so the root's come first."""
 
     internal_count: int
     node_count: int
     left: Ints
     right: Ints
+    branches: Lists
     starts: Ints
     left_entry: Ints  # for a tip's entry, its place in `codes`
     right_entry: Ints
@@ -39,30 +43,37 @@ def _distinct(keys: NDArray[np.intp], stop: int) -> tuple[NDArray[np.intp], NDAr
     return values, places[keys]
 
 
-def compress(tree: Tree, partition: Partition) -> Patterns:
-    node_count = 2 * len(tree.tips) - 1
+def _has_data(partition: Partition) -> NDArray[np.bool_]:
+    return partition.patterns != (1 << (4 if partition.alphabet == "DNA" else 20)) - 1
+
+
+def compress(whole_tree: Tree, partition: Partition) -> Patterns:
+    tree = pruned_tree(whole_tree, tuple(_has_data(partition).any(axis=1).tolist()))
+    internal_count, node_count = len(tree.children), len(tree.branches)
     codes = np.unique(partition.patterns)
     entry_of, distinct = {}, {}
-    for tip, observed in enumerate(partition.patterns, tree.internal_count):
+    for tip, observed in enumerate(partition.patterns[tree.tips], internal_count):
         own_codes, entry_of[tip] = _distinct(codes.searchsorted(observed), len(codes))
         distinct[tip] = np.array([own_codes, own_codes])
-    for node in reversed(range(tree.internal_count)):
+    for node in reversed(range(internal_count)):
         left, right = tree.children[node]
         choices = distinct[right].shape[1]
         pairs = entry_of.pop(left) * choices + entry_of.pop(right)
         pairs, entry_of[node] = _distinct(pairs, distinct[left].shape[1] * choices)
         distinct[node] = np.array(np.divmod(pairs, choices))
     starts = np.cumsum([0] + [distinct[node].shape[1] for node in range(node_count)])
-    for node, children in enumerate(tree.children):
-        distinct[node] += starts[children, None]
+    children = np.array(tree.children)
+    for node in range(internal_count):
+        distinct[node] += starts[children[node], None]
     entries = np.hstack([distinct[node] for node in range(node_count)]).astype(np.int32)
     common_states = np.zeros(starts[1], dtype=np.int32)
     common_states[entry_of[0]] = np.bitwise_and.reduce(partition.patterns, axis=0)
     return Patterns(
-        internal_count=tree.internal_count,
+        internal_count=internal_count,
         node_count=node_count,
-        left=tree.children[:, 0].astype(np.int32),
-        right=tree.children[:, 1].astype(np.int32),
+        left=children[:, 0],
+        right=children[:, 1],
+        branches=sorted_lists(tree.branches),
         starts=starts.astype(np.int32),
         left_entry=entries[0],
         right_entry=entries[1],
@@ -74,8 +85,7 @@ def compress(tree: Tree, partition: Partition) -> Patterns:
 
 def _tips_with_data(tree: Tree, partition: Partition) -> tuple[NDArray[np.int16], Floats]:
     """For the patterns with gaps: how many tips have data, as [node, pattern], and the weights."""
-    unknown = (1 << (4 if partition.alphabet == "DNA" else 20)) - 1
-    has_data = partition.patterns != unknown
+    has_data = _has_data(partition)
     gapped = ~has_data.all(axis=0)
     before = np.pad(has_data[:, gapped].cumsum(axis=0, dtype=np.int16), ((1, 0), (0, 0)))
     return before[tree.tip_ranges[:, 1]] - before[tree.tip_ranges[:, 0]], partition.weights[gapped]

@@ -238,7 +238,7 @@ class ProteinLikelihood(PartitionLikelihood):
                     change = load(system.frequency_vectors, at) * load(partial, at)
                     slope += load(adjoints, first + at) * change
                     store(adjoints, first + at, fill(0.0))
-            slopes[start + node] += total(slope * load(self.rate_lanes, 0))
+            self.add_slope(node, total(slope * load(self.rate_lanes, 0)), slopes, start)
 
 
 def protein_likelihood(

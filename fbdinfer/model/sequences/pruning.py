@@ -54,6 +54,12 @@ class PartitionLikelihood(Struct):
         long as `messages`; it is given, and left, full of zeros.
         """
 
+    def add_slope(self, node: int, slope: float, slopes: Floats, start: int) -> None:
+        """To each of the whole tree's branches that make this node's."""
+        branches = self.patterns.branches
+        for index in range(branches.starts[node], branches.starts[node + 1]):
+            slopes[start + branches.items[index]] += slope
+
     def _take(self, coordinates: Floats, start: int, first: int, stop: int) -> bool:
         """Copy some of the partition's coordinates, and say whether they are new."""
         changed = self.is_blank != 0
@@ -86,11 +92,15 @@ class PartitionLikelihood(Struct):
         """The partition's coordinates begin at `start`, and `rate` multiplies every length."""
         patterns, stale, own_lengths = self.patterns, self.stale, self.lengths
         new_model = self._set_model(coordinates, start, rate)
+        starts, branches = patterns.branches.starts, patterns.branches.items
         for node in range(patterns.node_count - 1, -1, -1):
-            changed = new_model or (node > 0 and lengths[node] != own_lengths[node])
+            length = 0.0
+            for index in range(starts[node], starts[node + 1]):
+                length += lengths[branches[index]]
+            changed = new_model or length != own_lengths[node]
             if node < patterns.internal_count:
                 changed |= stale[patterns.left[node]] + stale[patterns.right[node]] > 0
-            stale[node], own_lengths[node] = changed, lengths[node]
+            stale[node], own_lengths[node] = changed, length
         if stale[0]:
             self.prune()
             self.sites.add_unchanging_sites(self.frequencies)

@@ -52,6 +52,7 @@ def parsimony_changes(tree: Tree, partitions: Sequence[Partition]) -> Floats:
 
 class _Evaluation(Struct):
     likelihood: Likelihood
+    node_count: int
     lengths: Floats
     coordinates: Floats
     rates: Floats
@@ -66,7 +67,7 @@ def _evaluate(at: _Evaluation, with_slopes: bool) -> None:
         value = at.likelihood.log_density(index, at.lengths, at.coordinates, at.rates[index])
         at.values[index], partition = value, at.likelihood.partitions[index]
         if with_slopes and value > -np.inf:
-            partition.add_slopes(at.adjoints, at.slopes, index * partition.patterns.node_count)
+            partition.add_slopes(at.adjoints, at.slopes, index * at.node_count)
 
 
 def branch_coordinates(tree: Tree) -> Ints:
@@ -137,6 +138,7 @@ class ExactLikelihood:
         self.holds_models = are_small and count >= _MANY_PARTITIONS
         self._at = _Evaluation(
             likelihood=likelihood,
+            node_count=len(self.coordinate),
             lengths=np.zeros(len(self.coordinate)),
             coordinates=np.zeros(alignment.starts[-1]),
             rates=np.zeros(count),
