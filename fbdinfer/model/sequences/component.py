@@ -14,6 +14,7 @@ from fbdinfer.model.surrogate.term import SequenceTerm
 
 _NARROW, _TAIL_WEIGHT = 0.2, 1.5  # the second is b over the axis's standard deviation
 _HEAVIEST_TAIL = 1.5  # the greatest b
+_SPARSE_RATE_MOVES = 28
 
 
 class SequenceComponent(SequenceTerm):
@@ -130,12 +131,15 @@ class SequenceComponent(SequenceTerm):
     def proposals(self) -> Iterator[Proposal]:
         layouts = list(enumerate(self.alignment.layouts))
         free = [partition for partition, layout in layouts if layout.size]
+        # A locus that few clades have moves with their lengths, so its rate needs more tries.
+        is_sparse = any(each.node_count < self.node_count / 2 for each in self.alignment.patterns)
+        rate_repeats = max(_SPARSE_RATE_MOVES // len(layouts), 1) if is_sparse else 1
         targets = {
             # A whole alignment is close to Gaussian, so a fresh draw is worth more than a step.
             refresh_substitution: free * 2 if len(layouts) == 1 else free,
             shift_substitution: free,
             shift_site_rates: [p for p, layout in layouts if layout.shape < layout.size],
-            shift_relative_rates: [p for p, _ in layouts if len(layouts) > 1],
+            shift_relative_rates: [p for p, _ in layouts if len(layouts) > 1] * rate_repeats,
         }
         for each, partitions in targets.items():
             yield from (Proposal(each, partition, ONCE_PER_SWEEP) for partition in partitions)

@@ -5,8 +5,10 @@ the lengths and their own rates, partitions are independent. So one evaluation s
 difference in one coordinate of every partition.
 """
 
+import copy
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, wraps
 from itertools import count as counter
 from typing import Any
@@ -23,6 +25,8 @@ from fbdinfer.model.numerics.minimum import minimum
 from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.sequences.patterns import sites_across_branches, sites_below_nodes
 
+CHEAP_LIKELIHOOD = 20_000  # vectors
+_MOST_THREADS = 3  # whose memory is no more than the usual four chains will need afterwards
 _MODE_ITERATIONS = 200
 _MANY_PARTITIONS, _SMALL_PARTITION = 10, 75  # the second is a mean number of sites
 _LEAST_SHARE_OF_SITES = 0.02  # a branch with less data is held by the clock instead
@@ -129,18 +133,22 @@ class ExactLikelihood:
         self.width = int(sizes.max())
         self.is_used = np.arange(self.width) < sizes[:, None]
         self._share = 1 / np.bincount(self.coordinate[1:])[self.coordinate]
-        likelihood, count = alignment.new_likelihood(), len(sizes)
+        self._at, count = self._new_evaluation(), len(sizes)
         self.pruned_vectors = sum(
-            int(each.patterns.starts[-1]) * each.cost_of_entry for each in likelihood.partitions
+            int(each.patterns.starts[-1]) * each.cost_of_entry
+            for each in self._at.likelihood.partitions
         )
         # Whether excursions leave the substitution models as they are: see `HeldModels`.
         are_small = self.sites < _SMALL_PARTITION * count
         self.holds_models = are_small and count >= _MANY_PARTITIONS
-        self._at = _Evaluation(
+
+    def _new_evaluation(self) -> _Evaluation:
+        likelihood, count = self.alignment.new_likelihood(), len(self.is_used)
+        return _Evaluation(
             likelihood=likelihood,
             node_count=len(self.coordinate),
             lengths=np.zeros(len(self.coordinate)),
-            coordinates=np.zeros(alignment.starts[-1]),
+            coordinates=np.zeros(self.alignment.starts[-1]),
             rates=np.zeros(count),
             adjoints=zeros(max(len(each.messages) for each in likelihood.partitions)),
             values=np.zeros(count),
@@ -153,6 +161,20 @@ class ExactLikelihood:
             self._activity = f"{what}, {done:,} of {len(items):,}"
             yield item
         self._activity = ""
+
+    def share_out(
+        self, what: str, count: int, work: Callable[["ExactLikelihood", int], None], threads: int
+    ) -> None:
+        """Do the `work` for each number below `count`. Each thread has its own copy of this."""
+        threads = min(threads, _MOST_THREADS) if self.pruned_vectors > CHEAP_LIKELIHOOD else 1
+        copies = [copy.copy(self) for _ in range(threads - 1)]
+        for each in copies:
+            each.poll, each._at = lambda activity: None, self._new_evaluation()
+        with ThreadPoolExecutor(max(len(copies), 1)) as pool:
+            for first in self.counting(what, range(0, count, threads)):
+                others = pool.map(work, copies, range(first + 1, count))
+                work(self, first)
+                list(others)
 
     @cached_property
     def deviations(self) -> Floats:

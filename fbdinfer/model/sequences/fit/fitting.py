@@ -73,7 +73,11 @@ def _agreed(block: Floats) -> Floats:
 
 
 def _length_derivatives(
-    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, deviations: Floats
+    exact: ExactLikelihood,
+    sqrt_lengths: Floats,
+    substitution: Floats,
+    deviations: Floats,
+    threads: int,
 ) -> tuple[Floats, list[Floats], Floats]:
     """Match the gradient at the centre and about a standard error to either side along each length.
 
@@ -85,12 +89,15 @@ def _length_derivatives(
     slopes = exact.slopes(sqrt_lengths, substitution)
     signed = steps * np.random.default_rng(0).choice([-1.0, 1.0], size)
     columns, bends = np.zeros((size, width)), np.zeros(size)
-    for column in exact.counting("curvature", range(min(width, size))):
+
+    def match_column(own: ExactLikelihood, column: int) -> None:
         shift = np.zeros(size)
         shift[column::width] = signed[column::width]
-        up, down = (exact.slopes(sqrt_lengths + s, substitution) for s in (shift, -shift))
+        up, down = (own.slopes(sqrt_lengths + s, substitution) for s in (shift, -shift))
         columns[:, column] = (down - up) / 2
         bends[column::width] = (up + down - 2 * slopes)[column::width]
+
+    exact.share_out("curvature", min(width, size), match_column, threads)
     above, below = (
         skew_slope(steps / sqrt_lengths) / sqrt_lengths,
         skew_slope(-steps / sqrt_lengths) / sqrt_lengths,
@@ -143,11 +150,13 @@ def _assemble(
     return clone(surrogate)  # which aligns its arrays
 
 
-def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats) -> Surrogate:
+def fit_surrogate(
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, threads: int = 1
+) -> Surrogate:
     means, deviations = _short_branch_moments(exact, sqrt_lengths, substitution)
     sqrt_lengths = np.maximum(sqrt_lengths, means)
     expansion = _Expansion(
-        *_length_derivatives(exact, sqrt_lengths, substitution, deviations),
+        *_length_derivatives(exact, sqrt_lengths, substitution, deviations, threads),
         substitution_derivatives(exact, sqrt_lengths, substitution),
     )
     return _assemble(exact, sqrt_lengths, substitution, expansion)

@@ -9,7 +9,7 @@ import numpy as np
 from fbdinfer._jit.struct import Floats
 from fbdinfer.core.dataset import Dataset, Partition, Tree
 from fbdinfer.core.settings import Settings
-from fbdinfer.model.sequences.fit.exact_likelihood import ExactLikelihood
+from fbdinfer.model.sequences.fit.exact_likelihood import CHEAP_LIKELIHOOD, ExactLikelihood
 from fbdinfer.model.sequences.fit.fitting import fit_surrogate, rough_surrogate
 from fbdinfer.model.sequences.fit.refinement import refine_surrogate, tilt_surrogate
 from fbdinfer.model.sequences.likelihood import Alignment
@@ -18,7 +18,6 @@ from fbdinfer.model.surrogate.density import Surrogate
 
 _TILT_DRAWS, _REFINING_DRAWS = 12, 96
 _NEAR_ZERO = 0.2  # of the standard error of a length's square root
-_CHEAP_LIKELIHOOD = 20_000  # vectors; so few allow twice the draws in a refinement
 
 Poll = Callable[[str], None]
 
@@ -52,10 +51,12 @@ class Sequences:
         """The starts and the moves are made from these, so they stay as they were first used."""
         return self.exact.lengths(self.surrogate.centre)
 
-    def fit_at_mode(self) -> None:
+    def fit_at_mode(self, threads: int = 1) -> None:
         alignment = self.exact.alignment
         key = sequence_digest(alignment.tree, alignment.partitions), alignment.models
-        self.surrogate = _last_fit.get(key) or fit_surrogate(self.exact, *self.exact.mode())
+        self.surrogate = _last_fit.get(key) or fit_surrogate(
+            self.exact, *self.exact.mode(), threads
+        )
         _last_fit.clear()
         _last_fit[key] = self.surrogate
 
@@ -66,7 +67,7 @@ class Sequences:
 
     def refine(self, lengths: Floats, substitution: Floats, **how: bool) -> None:
         """The same with far more terms and draws. `how` is as for `refine_surrogate`."""
-        count = _REFINING_DRAWS * (2 if self.exact.pruned_vectors <= _CHEAP_LIKELIHOOD else 1)
+        count = _REFINING_DRAWS * (2 if self.exact.pruned_vectors <= CHEAP_LIKELIHOOD else 1)
         at, models = self._some(count, lengths, substitution)
         self.surrogate = refine_surrogate(self.exact, self.surrogate, at, models, **how)
 
