@@ -19,12 +19,16 @@ def try_attachment(
     """Decide on a new state, given the whole ratio but for the other fossils' γ."""
     if not ratio > 0.0:
         return False
-    old_end = fossils.attachment_ages[fossil]
-    of_others = fossils.ghost_ratio(fossil, old_end, attachment_age)
-    if not fossils.random.uniform() < ratio * of_others:
+    old_end, chance = fossils.attachment_ages[fossil], fossils.random.uniform()
+    # A longer ghost can only raise their γ and a shorter one lower it, which settles most cases.
+    is_accepted, is_felt = chance < ratio, True
+    if is_accepted != (attachment_age > old_end):
+        of_others = fossils.ghost_ratio(fossil, old_end, attachment_age)
+        is_accepted, is_felt = chance < ratio * of_others, of_others != 1.0
+    if not is_accepted:
         return False
     fossils.rates.forget_density()
-    if of_others != 1.0:  # every γ that changes does so in the same direction
+    if is_felt:
         fossils.move_ghost_end(fossil, old_end, attachment_age)
     if fossils.kinds[fossil] == HEIR:
         fossils.heir[fossils.predecessor[fossil]] = NOBODY
