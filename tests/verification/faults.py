@@ -204,7 +204,7 @@ FAULTS = {
         (prior_move, "oldest-sparse", "rescale_time", 600),
     ),
     "the gaps above the nodes' minimum ages stretched with the Jacobian of a plain scaling": Fault(
-        "model.tree.gaps.Gaps.stretch",
+        "model.tree.above_minima.TreeAboveMinima.stretch",
         "factor * old_power * new / (power * old)",
         "new / (old + 1e-300)",
         (prior_move, "oldest-sparse", "stretch_gaps", 600),

@@ -55,12 +55,9 @@ class FossilListing(Description):
     def builders(self, dataset: Dataset, settings: Settings) -> dict[str, Builder]:
         if _is_narrowest(settings):
             return {"fossils": "fossils.narrowest:build_narrowest"}
-        if not _is_oldest(settings):
-            return {}
-        gaps = {"tree": "tree.gaps:build_tree_with_gaps", "gaps": "tree.gaps:build_gaps"}
-        if settings.taxon_sampling == "diversified":
-            return {**gaps, "fossils": "fossils.oldest_diversified:build_diversified_oldest"}
-        return {**gaps, "fossils": "fossils.oldest:build_oldest"}
+        if _is_oldest(settings) and settings.taxon_sampling == "diversified":
+            return {"fossils": "fossils.oldest_diversified:build_diversified_oldest"}
+        return {"fossils": "fossils.oldest:build_oldest"} if _is_oldest(settings) else {}
 
     def settle(
         self, given: Given, dataset: Dataset | None, settings: Settings, findings: Findings

@@ -14,6 +14,7 @@ from fbdinfer.model.stated_priors import (
     StatedPrior,
     age_option,
     age_prior,
+    calibration_prior,
     clock_rate_prior,
     median_and_range,
     root_is_bounded,
@@ -43,6 +44,10 @@ class Tree(Description):
     columns: ClassVar = {"origin_age": "age at which the root's stem begins"}
 
     def builders(self, dataset: Dataset, settings: Settings) -> dict[str, Builder]:
+        minima = [fossil.min_age for fossil in dataset.fossils]
+        minima += [calibration_prior(each).bounds[0] for each in dataset.calibrations]
+        if any(minima) and not dataset.characters:
+            return {"tree": "tree.above_minima:build_tree_above_minima"}
         return {"tree": "tree.start:build_tree"}
 
     def settle(

@@ -7,6 +7,7 @@ has the questions. So the moves know no model, and are compiled once for all.
 import math
 from collections.abc import Iterator, Sequence
 
+from fbdinfer._jit import in_python
 from fbdinfer._jit.snapshot import NOTHING, Snapshot, snapshot_of_records
 from fbdinfer.model.component import (
     NOT_TRIED,
@@ -203,8 +204,13 @@ class MovingTree(DatedTree):
         repeats = [each.time_scale_repeats for each in self.following_time_scale]
         return [Proposal(each, owner="tree") for each in moves] * (min(repeats) and max(repeats))
 
+    @in_python
+    def own_time_scale_proposals(self) -> list[Proposal]:
+        """The rates of the process propose `time_scale_proposals` too."""
+        return self.time_scale_proposals()
+
     def proposals(self) -> Iterator[Proposal]:
-        yield from self.time_scale_proposals()
+        yield from self.own_time_scale_proposals()
         origin, nodes = int(self.node_count), self.groups.nodes
         for group, node in enumerate(nodes.items[nodes.starts[: self.moving_groups]].tolist()):
             reach = int(nodes.starts[group + 1] - nodes.starts[group])
