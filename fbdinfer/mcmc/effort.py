@@ -23,6 +23,7 @@ _USUAL_SHARE, _LEAST_SHARE, _SHARE_IN_APPROACH = 0.175, 0.04, 0.5
 # themselves. The model's own moves are then kept for the tails.
 _GOOD_ACCEPTANCE = 0.75
 _REDRAWS_PER_SHARE, _SHARE_KEPT = 2.5, 0.25
+_SHARE_OF_LARGE_PARTITIONS = 0.4  # whose fresh draws serve as well, but no excursion carries them
 
 
 class Effort(NamedTuple):
@@ -80,7 +81,7 @@ def set_after_approach(chains: Sequence[Chain], settings: Settings) -> None:
     if is_large:
         _set_shares(chains, share)
     elif has_several:
-        _set_shares(chains, 1.0)
+        _set_shares(chains, _SHARE_OF_LARGE_PARTITIONS if _fresh_draws_serve(chains) else 1.0)
     elif _fresh_draws_serve(chains):
         _set_shares(chains, _SHARE_KEPT * share, _REDRAWS_PER_SHARE * share)
     else:
