@@ -209,6 +209,12 @@ FAULTS = {
         "new / (old + 1e-300)",
         (prior_move, "oldest-sparse", "stretch_gaps", 600),
     ),
+    "the room above the minimum ages rescaled without its Hastings ratio": Fault(
+        "model.tree.above_minima.rescale_room",
+        "shift + tree",
+        "tree",
+        (prior_move, "oldest-sparse", "rescale_room", 600),
+    ),
     "a clade's oldest fossil not conditioned on there being one": Fault(
         "model.fossils.oldest.OldestFossils.update_factor",
         "decay(hazard_within)[1]",

@@ -184,7 +184,8 @@ class OldestFossils(Component):
             for index in range(_SUMS * piece, _SUMS * (piece + 1)):
                 self.old_sums[index] = self.sums[index]
 
-    def weigh_changes(self) -> float:
+    def ratio_of_changes(self) -> tuple[float, float]:
+        """As a log and a factor."""
         result, ratio = 0.0, 1.0
         for index in range(self.changed_count):
             self.update_factor(self.changed[index])
@@ -192,6 +193,10 @@ class OldestFossils(Component):
             result += self.sums[at + _EXPONENT] - self.old_sums[at + _EXPONENT]
             ratio *= self.sums[at + _FACTOR] / self.old_sums[at + _FACTOR]
             result, ratio = _within_range(result, ratio)
+        return result, ratio
+
+    def weigh_changes(self) -> float:
+        result, ratio = self.ratio_of_changes()
         return result + math.log(ratio)
 
     def end_changes(self, accepted: bool) -> bool:
@@ -223,7 +228,9 @@ class OldestFossils(Component):
                 for term in range(_TERMS):
                     at = _TERMS * entry + term
                     self.sums[_SUMS * piece + term] += self.new_terms[at] - self.terms[at]
-        return self.weigh_changes()
+        result, ratio = self.ratio_of_changes()
+        self.tree.ratio *= ratio
+        return result
 
     def keep_ages(self, group: int) -> None:
         nodes, bounds = self.tree.groups.nodes, self.branches.node_bounds

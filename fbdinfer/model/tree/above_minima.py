@@ -13,10 +13,11 @@ from fbdinfer._jit import jit
 from fbdinfer._jit.lanes import WIDTH, Lanes, load, padded, product, square_root, store, where
 from fbdinfer._jit.struct import Floats
 from fbdinfer.model.component import Effect, Parts, Proposal, move
+from fbdinfer.model.tree.dated_tree import NO_GROUP
 from fbdinfer.model.tree.moves import MovingTree
 from fbdinfer.model.tree.start import Survey, build_tree, hard_bounds, has_origin, survey_tree
 
-_LARGEST_STEP = 2.0  # so that the product of 16 nodes' slopes is within the range of a float
+_LARGEST_STEP = 2.0  # so that nothing overflows
 
 
 @jit
@@ -46,8 +47,37 @@ class TreeAboveMinima(MovingTree):
             result += math.log(product(where(load(self.is_counted, start) > 0.0, slopes, 1.0)))
         return result
 
+    def room_above_minima(self) -> float:
+        """The log of the greatest factor by which all the ages could be divided."""
+        closest = self.minima[self.oldest] / self.ages[self.oldest]
+        for node in range(self.internal_count):
+            closest = max(closest, self.minima[node] / self.ages[node])
+        return -math.log(closest)
+
+    def bounded_step(self, step: float) -> float:
+        return self.random.guided_step(max(min(step, _LARGEST_STEP), -_LARGEST_STEP))
+
+    def time_scale_proposals(self) -> list[Proposal]:
+        usual = super().time_scale_proposals()
+        if usual and self.given_group == NO_GROUP:
+            usual[-1] = Proposal(rescale_room, owner="tree")
+        return usual
+
     def own_time_scale_proposals(self) -> list[Proposal]:
         return [Proposal(stretch_gaps)] if self.time_scale_proposals() else []
+
+
+@move(Effect.KEEPS_LIKELIHOOD, first_step=1.0)
+def rescale_room(tree: TreeAboveMinima, target: int, step: float) -> bool:
+    """As `rescale_time`, but it multiplies `room_above_minima` by c, so its steps are short where
+    the room is. Hastings ratio: that move's, times c."""
+    shift = tree.bounded_step(step)
+    if tree.random.accepts(
+        shift + tree.multiply_ages(tree.room_above_minima() * math.expm1(shift))
+    ):
+        return True
+    tree.old_state.put_back()
+    return False
 
 
 @move(Effect.CHANGES_LENGTHS, first_step=0.1)
@@ -55,8 +85,7 @@ def stretch_gaps(tree: TreeAboveMinima, target: int, step: float) -> bool:
     """Hastings ratio: the Jacobian of the ages, times that of each component that follows."""
     group = tree.whole_group
     before, duration = tree.begin_time_scale(), tree.total_duration()
-    step = max(min(step, _LARGEST_STEP), -_LARGEST_STEP)
-    log_ratio = tree.stretch(tree.random.guided_step(step)) - before
+    log_ratio = tree.stretch(tree.bounded_step(step)) - before
     return tree.decide_on_time_scale(group, log_ratio + tree.follow_stretch(group, duration))
 
 

@@ -170,6 +170,9 @@ class MovingTree(DatedTree):
         return False
 
     def propose_time_scale(self, step: float) -> float:
+        return self.multiply_ages(self.random.guided_step(step))
+
+    def multiply_ages(self, log_factor: float) -> float:
         """Multiply the k ages that are not given by c, and let the components follow. Returns the
         log ratio, with the Jacobian c^k.
 
@@ -177,7 +180,6 @@ class MovingTree(DatedTree):
         their group, from the rescaled ages to the given ones, which the caller weighs.
         """
         before, given, nodes = self.begin_time_scale(), self.given_group, self.groups.nodes
-        log_factor = self.random.guided_step(step)
         factor = math.exp(log_factor)
         for node in range(self.internal_count):
             self.ages[node] *= factor
