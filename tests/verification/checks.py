@@ -199,8 +199,10 @@ def check_moves_on_the_posterior(
     if misleading:
         pull_surrogates_to_short_lengths(rig)
     if part_size:
-        # As warm-up may leave them: some parts with short excursions, and visits left to chance.
-        chain.tuning.part_shares[::2], chain.tuning.part_visits[1:] = 0.4, 1.5
+        # As warm-up may leave them: parts that go together, parts with short excursions, and
+        # visits left to chance.
+        chain.tuning.part_shares[:] = np.resize([3.0, 3.0, 0.4, 1.0], len(schedule.parts))
+        chain.tuning.part_visits[1:] = 1.5
         kernels["local excursions"] = LocalExcursions(chain=chain)
     draws, data = prior_draws(model, count), rig.new_data(_pattern_counts(model, count))
     check_invariance(rig, rig.table_of(draws), _chosen(kernels, only), draws.weight, data=data)

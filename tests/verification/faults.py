@@ -132,7 +132,7 @@ FAULTS = {
         (prior_move, "vague", "rescale_time", 400),
     ),
     "fixed nodes counted in the Jacobian of the free ones": Fault(
-        "model.tree.moves.MovingTree.propose_time_scale",
+        "model.tree.moves.MovingTree.multiply_ages",
         "self.scaled_ages",
         "self.internal_count",
         (prior_move, "fixed-root-and-cherry", "rescale_free_ages", 1000),
@@ -394,6 +394,12 @@ FAULTS = {
         "stale[patterns.left[node]] + stale[patterns.right[node]]",
         "stale[patterns.left[node]]",
         (cached_partials, "hyperprior-strict"),
+    ),
+    "one length taken for a branch that pruning has joined from several": Fault(
+        "model.sequences.pruning.PartitionLikelihood.log_likelihood",
+        "length += ",
+        "length = ",
+        (likelihood, "HKY+I"),
     ),
     "the varying sites not made faster under +I": Fault(
         "model.sequences.sites.InvariantSites.set_model",

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from fbdinfer.model.sequences import matrices
+from tests.verification import checks
 from tests.verification.cases import large_case
 from tests.verification.reference import clocks, sequences
 from tests.verification.rig import Rig
@@ -53,6 +54,18 @@ def our_log_likelihood(model, alpha, stretch=1.0):
     rig.load(rig.table_of(draws), 0)
     rig.refresh()
     return float(rig.log_exact - sequences.log_prior(model, draws)[0]), draws
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("substitution", ["GTR+G+I", "LG+G"])
+@pytest.mark.parametrize("kept", [[5], [0, 1], [0, 23], [20, 21, 23], range(9), range(0, 24, 2)])
+def test_tips_without_data_change_no_likelihood(substitution, kept):
+    model = blurred_case(substitution, 24, 30)
+    (sites,) = model.alignments
+    sites[np.setdiff1d(range(24), kept)] = max(letters_of(sites))
+    ours, draws = our_log_likelihood(model, 0.7)
+    expected = checks.expected_log_exact(model, draws) - sequences.log_prior(model, draws)
+    assert ours == pytest.approx(expected[0], rel=1e-10)
 
 
 @pytest.mark.quick

@@ -98,7 +98,7 @@ def test_a_time_limit_that_ends_within_every_fit_still_gets_on(unbroken, tmp_pat
     monkeypatch.setattr(run, "_fit_poll", lambda watch, report: poll)
     sequences._last_fit.clear()
     for stops in range(200):
-        allowed[:] = range(100)
+        allowed[:] = range(40)
         part = sample(DATASET, replace(SETTINGS, max_time=1e9), checkpoint=path, resume=stops > 0)
         if part.converged:
             break
