@@ -8,7 +8,7 @@ from workflow.scripts.methods import METHODS, method_named
 from workflow.scripts.schemes import SCHEMES
 
 STOPPING = ("ess", "chains", "max_iterations")
-# Over ten times what docs/guide/cluster.md reports for the paper's study, for slower nodes.
+# For slow nodes, these are over ten times the 25 s and 0.12 s of the paper's study on an AMD EPYC.
 _MINUTES_TO_COMPILE = 5
 _SECONDS_PER_ANALYSIS, _SECONDS_WITH_CHARACTERS = 4, 60
 

@@ -88,10 +88,9 @@ class Taxonomy:
 
     def monophyletic_groups(self) -> Iterator[tuple[str, Node]]:
         """Of those that have the same tips, the narrowest comes first."""
-        tree = self._clades.tree
         for group, tips in self._tips.items():
-            node = tree.common_ancestor(tips)
-            if tree.living_count(node) == sum(map(tree.living_count, tips)):
+            node = self._clades.tree.common_ancestor(tips)
+            if not self._has_other_tips(node, group):
                 yield group, node
 
     def report(self, placed: list[Entry], left_out: list[Entry], source: Source) -> None:
@@ -127,14 +126,17 @@ class Taxonomy:
             (tip for tip in tree.tree.tips if not self._is_classified(tip)),
             5,
         )
-        count = tree.living_count
         nodes = {group: node for group, node in self._nodes.items() if node and group in self._tips}
         tell(
             "group-not-a-clade",
             "these groups are not clades in this tree, so their fossils may also lie among the "
             "other tips that their ancestors lead to: {}.",
-            (g for g, node in nodes.items() if count(node) > sum(map(count, self._tips[g]))),
+            (g for g, node in nodes.items() if self._has_other_tips(node, g)),
         )
+
+    def _has_other_tips(self, node: Node, group: str) -> bool:
+        count = self._clades.tree.living_count
+        return count(node) > sum(map(count, self._tips[group]))
 
     def _is_classified(self, taxon: str) -> bool:
         return any(not taxon.startswith(group) for group in self._groups(_SUBGENUS.sub("", taxon)))

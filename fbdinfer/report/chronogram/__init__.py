@@ -57,6 +57,10 @@ class Chronogram:
         return self._rows[self._rows["placement"] == "tip"]
 
     @cached_property
+    def _other_rows(self) -> pd.DataFrame:
+        return self._rows.drop(self._extinct_tips.index)
+
+    @cached_property
     def _heights(self) -> Floats:
         heights = np.pad(self.ages["median"], (0, len(self.dataset.tree.tips)))
         heights[self._extinct_tips["node"].to_numpy(int)] = self._extinct_tips["age"]
@@ -71,14 +75,16 @@ class Chronogram:
         return self.node_numbers and len(self.dataset.tree.tips) <= _MOST_NUMBERED_TIPS
 
     def _strips(self, *, names_each: bool) -> list[Strip]:
-        rows = self._rows.drop(self._extinct_tips.index)
         return fossils.group_fossils(
-            self.dataset.tree, rows, node_numbers=self._is_numbered, names_each=names_each
+            self.dataset.tree,
+            self._other_rows,
+            node_numbers=self._is_numbered,
+            names_each=names_each,
         )
 
     def _overview(self) -> Figure:
         """The fossils share one strip. A node that has any, or a calibration, is marked."""
-        tree, rows = self.dataset.tree, self._rows.drop(self._extinct_tips.index)
+        tree, rows = self.dataset.tree, self._other_rows
         found = rows[rows["placement"] != "calibration"]
         room = _PANEL_ON_PAGE - sum(strip.height for strip in fossils.pooled_fossils(tree, found))
         shown = collapse(tree, self._heights, self._names, int(room / LEAST_ROW) - 1)

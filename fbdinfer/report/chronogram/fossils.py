@@ -39,7 +39,7 @@ _CLEARANCE = 0.04  # of the branch, between a join and each end
 
 
 def group_fossils(
-    tree: Tree, table: pd.DataFrame, *, node_numbers: bool, names_each: bool = True
+    tree: Tree, table: pd.DataFrame, *, node_numbers: bool, names_each: bool
 ) -> list[Strip]:
     """From the top of the page down: by their clades' last tips, and a clade after those in it."""
     tip_ranges = tree.tip_ranges
@@ -68,12 +68,10 @@ def _calibration_name(calibration: Calibration) -> str:
     youngest, oldest = (
         np.format_float_positional(a, 4, fractional=False, trim="-") for a in (low, high or 0)
     )
-    if high is None or low in (0, high):
-        return (
-            f"At least {youngest}"
-            if high is None
-            else f"{'Fixed at' if low else 'At most'} {oldest}"
-        )
+    if high is None:
+        return f"At least {youngest}"
+    if low in (0, high):
+        return f"{'Fixed at' if low else 'At most'} {oldest}"
     return f"{youngest} to {oldest}"
 
 

@@ -188,8 +188,11 @@ class ExactLikelihood:
     def block_width(self) -> int:
         """Of the surrogate's curvature. Narrow blocks are cheap to fit and to follow, but a locus
         that few tips have ties together the lengths all along the paths between them."""
-        is_sparse = len(nodes_on_ridges(self.alignment.tree, self.alignment.partitions)) > 0
-        largest, width = _BLOCKS_OF_SPARSE_MATRIX if is_sparse else _BLOCKS_OF_FULL_MATRIX
+        largest, width = _BLOCKS_OF_FULL_MATRIX
+        if self.size > largest and len(
+            nodes_on_ridges(self.alignment.tree, self.alignment.partitions)
+        ):
+            largest, width = _BLOCKS_OF_SPARSE_MATRIX
         return -(-self.size // WIDTH) * WIDTH if self.size <= largest else width
 
     def is_short(self, sqrt_lengths: Floats) -> NDArray[np.bool_]:
