@@ -95,7 +95,10 @@ def build_schedule(
 
     both = np.union1d(changing.entries, keeping.entries)
     parts = (
-        TreePart(nodes=np.flatnonzero(part_of == k), moves=_cycle_of(both[places[both] == k]))
+        TreePart(
+            nodes=np.flatnonzero(part_of == k).astype(np.int32),
+            moves=_cycle_of(both[places[both] == k]),
+        )
         for k in range(part_of.max() + 1)
     )
     firsts: dict[tuple[int, int], int] = {}

@@ -48,7 +48,7 @@ def _has_data(partition: Partition) -> NDArray[np.bool_]:
 
 
 def compress(whole_tree: Tree, partition: Partition) -> Patterns:
-    tree = pruned_tree(whole_tree, tuple(_has_data(partition).any(axis=1).tolist()))
+    tree = pruned_tree(whole_tree, tuple(map(np.any, _has_data(partition))))
     internal_count, node_count = len(tree.children), len(tree.branches)
     codes = np.unique(partition.patterns)
     entry_of, distinct = {}, {}
