@@ -138,6 +138,11 @@ def _emit_binary_exponent(builder: Any, lanes: Any) -> Any:
     return builder.fsub(shifted, ir.Constant(_DOUBLES, [2.0**52 + 1023] * WIDTH))
 
 
+def _emit_store_half(builder: Any, values: Any, start: Any, lanes: Any) -> None:
+    half = _shuffle(builder, lanes, list(range(WIDTH // 2)))
+    builder.store(half, builder.bitcast(builder.gep(values, [start]), half.type.as_pointer()), 8)
+
+
 def _emit_load_four(builder: Any, values: Any, start: Any) -> Any:
     address = builder.gep(values, [start])
     four = builder.bitcast(address, ir.VectorType(ir.DoubleType(), 4).as_pointer())
@@ -166,6 +171,7 @@ _define(plain.load, _LANES, _ARRAY, lambda b, *at: b.load(_address(b, *at), alig
 _define(
     plain.store, types.none, (*_ARRAY, _LANES), lambda b, p, i, x: b.store(x, _address(b, p, i), 8)
 )
+_define(plain.store_half, types.none, (*_ARRAY, _LANES), _emit_store_half)
 _define(plain.fill, _LANES, (_LANES,), lambda b, x: x)
 _define(plain.positions, _LANES, (_LANES,), lambda b, x: b.fadd(x, _STEPS))
 _define(plain.where, _LANES, (_MASK, _LANES, _LANES), lambda b, *parts: b.select(*parts))

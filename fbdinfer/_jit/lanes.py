@@ -40,6 +40,11 @@ def store(values: Floats, start: int, lanes: Lanes) -> None:
     values[start : start + WIDTH] = lanes
 
 
+def store_half(values: Floats, start: int, lanes: Lanes) -> None:
+    """The first half. The other is then not computed at all."""
+    values[start : start + WIDTH // 2] = lanes[: WIDTH // 2]
+
+
 def fill(value: float) -> Lanes:
     return np.full(WIDTH, float(value))
 

@@ -14,7 +14,7 @@ import math
 from typing import Any
 
 from fbdinfer._jit import jit
-from fbdinfer._jit.lanes import WIDTH, load, positions, store, where
+from fbdinfer._jit.lanes import WIDTH, load, positions, store_half, where
 from fbdinfer._jit.struct import Derived, Floats, Struct, blank
 from fbdinfer.model.birth_death.rates import Rates
 from fbdinfer.model.numerics.decay import decay, decay_lanes, log1p_lanes
@@ -172,17 +172,41 @@ class OlderFossils(Struct):
         self.question_count += 1
         return place
 
+    def asked_constants(self, start: int) -> tuple[Any, Any, Any, Any, Any, Any]:
+        """Of the questions from `start` on."""
+        speed, excess = load(self.asked_speeds, start), load(self.asked_excesses, start)
+        rising, gap = load(self.asked_rising, start), load(self.asked_gaps, start)
+        earlier, later = load(self.answered_hazards, start), load(self.asked_later, start)
+        return speed, excess, rising, gap, earlier, later
+
     def answer(self) -> None:
+        """Half a vector at a time, since a move on one node has few questions."""
         hazards, reaches = self.answered_hazards, self.answered_reaches
-        for start in range(0, self.question_count, WIDTH):
-            time, rising = load(self.asked_times, start), load(self.asked_rising, start)
-            speed, excess = load(self.asked_speeds, start), load(self.asked_excesses, start)
-            surviving, gap = load(self.asked_surviving, start), load(self.asked_gaps, start)
+        for start in range(0, self.question_count, WIDTH // 2):
+            time, surviving = load(self.asked_times, start), load(self.asked_surviving, start)
+            speed, excess, rising, gap, earlier, later = self.asked_constants(start)
             decays = decay_lanes(speed * time), decay_lanes(excess * time)
             divisor, share = _spread(speed, excess, rising, surviving, gap, decays)
             is_asked = positions(start) < self.question_count
-            hazard = load(hazards, start) + excess * time + 2.0 * log1p_lanes(share)
+            hazard = earlier + excess * time + 2.0 * log1p_lanes(share)
             reach = load(reaches, start) * decays[0][0] * decays[1][0] / (divisor * (1.0 + share))
-            store(hazards, start, where(is_asked, hazard, 1.0))
-            store(reaches, start, where(is_asked, reach + load(self.asked_later, start), 1.0))
+            store_half(hazards, start, where(is_asked, hazard, 1.0))
+            store_half(reaches, start, where(is_asked, reach + later, 1.0))
         self.question_count = 0
+
+
+class OlderFossilsWithoutShifts(OlderFossils):
+    """The same answers, with less to note for each question."""
+
+    def interval_of(self, age: float) -> int:
+        return 0
+
+    def ask(self, horizon: int, age: float) -> int:
+        place, self.question_count = self.question_count, self.question_count + 1
+        self.asked_times[place] = age - self.ages[horizon]
+        self.asked_surviving[place] = self.surviving[horizon]
+        self.answered_reaches[place] = self.reaches[horizon]
+        return place
+
+    def asked_constants(self, start: int) -> tuple[Any, Any, Any, Any, Any, Any]:
+        return self.speed[0], self.excess[0], self.rising[0], -self.limit_of(0), 0.0, 0.0

@@ -20,7 +20,7 @@ from fbdinfer._jit.struct import Derived, Floats, Ints, State, blank, narrowed
 from fbdinfer.core.pieces import Piece
 from fbdinfer.model.birth_death.rates import Rates, shift_logit
 from fbdinfer.model.component import Component, Effect, Parts, Proposal, defining, move
-from fbdinfer.model.fossils.older_fossils import OlderFossils
+from fbdinfer.model.fossils.older_fossils import OlderFossils, OlderFossilsWithoutShifts
 from fbdinfer.model.fossils.piece_branches import (
     PieceBranches,
     highest_branch,
@@ -340,7 +340,8 @@ def build_oldest(
     (pieces, branches), table = parts.shared(survey_pieces), parts.dataset.fossils
     rates, rows = parts["birth_death"], [piece.rows[-1] for piece in pieces]
     rates.recovery_in_tree = 0.0
-    older = narrowed(OlderFossils, "rates", rates.__class__)(
+    general = OlderFossils if parts.settings.shifts else OlderFossilsWithoutShifts
+    older = narrowed(general, "rates", rates.__class__)(
         rates=rates,
         interval_count=len(parts.settings.shifts) + 1,
         interval_starts=np.array([0.0, *parts.settings.shifts, math.inf]),
