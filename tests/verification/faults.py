@@ -215,6 +215,12 @@ FAULTS = {
         "tree",
         (prior_move, "oldest-sparse", "rescale_room", 600),
     ),
+    "the root's gap above its minimum scaled without its Hastings ratio": Fault(
+        "model.tree.above_minima.scale_root_gap",
+        "(group, factor if",
+        "(group, 1.0 if",
+        (prior_move, "oldest-sparse", "scale_root_gap", 600),
+    ),
     "a clade's oldest fossil not conditioned on there being one": Fault(
         "model.fossils.oldest.OldestFossils.update_factor",
         "decay(hazard_within)[1]",

@@ -5,6 +5,7 @@ a⁸ − m⁸ by c⁸, for each age a with the minimum m: an age far above that 
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,22 @@ class TreeAboveMinima(MovingTree):
 
     def own_time_scale_proposals(self) -> list[Proposal]:
         return [Proposal(stretch_gaps)] if self.time_scale_proposals() else []
+
+    def proposals(self) -> Iterator[Proposal]:
+        yield from super().proposals()
+        if self.is_free[0] and self.minima[0]:
+            yield Proposal(scale_root_gap, target=0, node=0, reach=1)
+
+
+@move(Effect.CHANGES_LENGTHS, first_step=1.0)
+def scale_root_gap(tree: TreeAboveMinima, group: int, step: float) -> bool:
+    """Multiply the root's excess over its minimum by c. Hastings ratio: c.
+
+    No parent holds it, so that gap is far wider at some times than at others.
+    """
+    old, least, factor = tree.ages[0], tree.minima[0], tree.random.scale_factor(step)
+    tree.old_ages[0], tree.ages[0] = old, least + factor * (old - least)
+    return tree.decide_on_ages(group, factor if tree.is_ordered(group) else 0.0)
 
 
 @move(Effect.KEEPS_LIKELIHOOD, first_step=1.0)
