@@ -26,7 +26,7 @@ OWN_CASES = [
     for name, case in CASES.items()
     if not (case.needs or case.on_request or "model" in case.options or case.run is iteration.cost)
 ]
-LONG_CASES = ["tips-400", "tips-500", "ferns"]
+LONG_CASES = ["tips-400", "tips-500", "ferns", "paper"]
 SIDES = ("this", "other")
 FEW_ITERATIONS = 20
 

@@ -111,6 +111,14 @@ CASES = {
     "two-threads": Case(
         "fbdinfer, strict, two threads", "strict", partial(long_run, threads=2), SECONDS, once=True
     ),
+    "paper": Case(
+        "the paper's study, 10 of its 100 replicates",
+        None,
+        partial(ours.study, replicates=10),
+        0,
+        once=True,
+        on_request=True,
+    ),
     "help": Case("fbdinfer --help", "strict", ours.show_help, 0, once=True),
     "cached-start": Case("fbdinfer, cached start", "strict", ours.start, 0, once=True),
     "cold-start": Case(
@@ -283,6 +291,7 @@ TARGETS = (
         must="≤ 15",
         aim="≤ 10",
     ),
+    Target("A tenth of the paper's study", "cpu_seconds", "paper", None, "s"),
     Target("LUCA, to converge", "wall_seconds", "luca", None, "s", "≤ 600", "≤ 120"),
     Target("Salamanders, to converge", "wall_seconds", "salamanders", None, "s", "≤ 300"),
     Target("Brachiopods, with no tree", "wall_seconds", "brachiopods", None, "s", "≤ 120"),

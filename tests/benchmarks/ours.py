@@ -113,6 +113,18 @@ def start(replicate, folder, seconds, cold=False, setup=INSTALLED):
     return record | {"says_compiling": "compil" in (folder / "log.txt").read_text().lower()}
 
 
+def study(seed, folder, seconds, replicates, setup=INSTALLED):
+    """The paper's study on one core, simulation and figures included."""
+    checkout = setup.checkout or Path(__file__).parents[2]
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    command = [
+        *(COMMAND.with_name("snakemake"), "--cores", 1, "--directory", checkout),
+        *("--snakefile", checkout / "Snakefile", "--config", f"seed={seed}"),
+        *(f"replicates={replicates}", f"results_dir={folder / 'out'}"),
+    ]
+    return vars(run(command, folder, environment=setup.environment))
+
+
 def show_help(replicate, folder, seconds, setup=INSTALLED):
     runs = [run([COMMAND, "--help"], folder, environment=setup.environment) for _ in range(5)]
     return {
