@@ -191,7 +191,7 @@ class Sampler:
                 saver.save(None)
                 report(Progress("fitting"))
                 for each in builder.fits.values():
-                    each.fit_at_mode(min(settings.threads, settings.chains))
+                    each.fit_at_mode()
                 chains = ChainSet(builder)
                 chains.forget_evaluations()
             estimate_seconds = _ESTIMATE_SECONDS if self.on_progress else math.inf

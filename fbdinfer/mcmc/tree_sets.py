@@ -3,6 +3,7 @@
 A topology needs only its share of the effective samples, so many cost little more than one.
 """
 
+import gc
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -66,6 +67,7 @@ def _round(
         announce(index)
         with running.watch.paused() if index < stored.finished else nullcontext():
             samples = running.sample(trees.dataset(index), own, path, resume=path.exists())
+        gc.collect(1)  # the chains refer to themselves, and would otherwise pile up
         is_cut_short = samples.stop in ("max_time", "interrupted")
         if not (is_cut_short and dated):
             dated[index] = samples

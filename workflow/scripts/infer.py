@@ -3,6 +3,7 @@
 The analyses of one alignment follow each other, so that they share fbdinfer's fit to it.
 """
 
+import gc
 import os
 from collections.abc import Container, Iterator, Mapping
 from functools import partial
@@ -50,6 +51,7 @@ def main(samples: Path, sequences: Path, output: Path, **told: Any) -> None:
         result, known = journal.recall(inputs, run) if files else ({"status": "skipped"}, False)
         print(result["status"] + (" earlier" if known else ""), flush=True)
         rows.append(row | result)
+        gc.collect(1)  # the chains refer to themselves, and would otherwise pile up
     write_json(output, rows)
 
 

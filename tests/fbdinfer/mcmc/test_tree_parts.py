@@ -79,9 +79,9 @@ def test_the_slopes_of_a_sparse_partition_are_those_of_its_values():
 
 def test_threads_fit_the_same_surrogate(monkeypatch):
     monkeypatch.setattr(exact_likelihood, "CHEAP_LIKELIHOOD", 0)
-    tree = ladder(9)
-    exact = sequences_by_clock(Dataset(tree, (evolved(tree, 100, 0.05),), ()), Settings())[""].exact
-    one, two = (dict(leaves(fit_surrogate(exact, *exact.rough_point(), n))) for n in (1, 2))
+    dataset = Dataset(ladder(9), (evolved(ladder(9), 100, 0.05),), ())
+    exacts = (sequences_by_clock(dataset, Settings(threads=n))[""].exact for n in (1, 2))
+    one, two = (dict(leaves(fit_surrogate(exact, *exact.rough_point()))) for exact in exacts)
     np.testing.assert_equal(one, two)
 
 

@@ -26,7 +26,7 @@ from fbdinfer.model.sequences.likelihood import Alignment, Likelihood
 from fbdinfer.model.sequences.patterns import sites_across_branches, sites_below_nodes
 
 CHEAP_LIKELIHOOD = 20_000  # vectors
-_MOST_THREADS = 3  # whose memory is no more than the usual four chains will need afterwards
+_MOST_THREADS = 2  # in a fit, since each needs as much memory as two chains
 _MODE_ITERATIONS = 200
 _MANY_PARTITIONS, _SMALL_PARTITION = 10, 75  # the second is a mean number of sites
 _LEAST_SHARE_OF_SITES = 0.02  # a branch with less data is held by the clock instead
@@ -121,8 +121,8 @@ class ExactLikelihood:
     the log of its relative rate.
     """
 
-    def __init__(self, alignment: Alignment) -> None:
-        self.alignment, self.sites = alignment, alignment.site_count
+    def __init__(self, alignment: Alignment, threads: int = 1) -> None:
+        self.alignment, self.sites, self.threads = alignment, alignment.site_count, threads
         self.coordinate = branch_coordinates(alignment.tree)
         self.size = len(self.coordinate) - 2
         # Is told what a fit is doing, and may raise to abandon it.
@@ -163,10 +163,10 @@ class ExactLikelihood:
         self._activity = ""
 
     def share_out(
-        self, what: str, count: int, work: Callable[["ExactLikelihood", int], None], threads: int
+        self, what: str, count: int, work: Callable[["ExactLikelihood", int], None]
     ) -> None:
         """Do the `work` for each number below `count`. Each thread has its own copy of this."""
-        threads = min(threads, _MOST_THREADS) if self.pruned_vectors > CHEAP_LIKELIHOOD else 1
+        threads = min(self.threads, _MOST_THREADS) if self.pruned_vectors > CHEAP_LIKELIHOOD else 1
         copies = [copy.copy(self) for _ in range(threads - 1)]
         for each in copies:
             each.poll, each._at = lambda activity: None, self._new_evaluation()

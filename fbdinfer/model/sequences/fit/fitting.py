@@ -73,11 +73,7 @@ def _agreed(block: Floats) -> Floats:
 
 
 def _length_derivatives(
-    exact: ExactLikelihood,
-    sqrt_lengths: Floats,
-    substitution: Floats,
-    deviations: Floats,
-    threads: int,
+    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, deviations: Floats
 ) -> tuple[Floats, list[Floats], Floats]:
     """Match the gradient at the centre and about a standard error to either side along each length.
 
@@ -97,7 +93,7 @@ def _length_derivatives(
         columns[:, column] = (down - up) / 2
         bends[column::width] = (up + down - 2 * slopes)[column::width]
 
-    exact.share_out("curvature", min(width, size), match_column, threads)
+    exact.share_out("curvature", min(width, size), match_column)
     above, below = (
         skew_slope(steps / sqrt_lengths) / sqrt_lengths,
         skew_slope(-steps / sqrt_lengths) / sqrt_lengths,
@@ -150,13 +146,11 @@ def _assemble(
     return clone(surrogate)  # which aligns its arrays
 
 
-def fit_surrogate(
-    exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats, threads: int = 1
-) -> Surrogate:
+def fit_surrogate(exact: ExactLikelihood, sqrt_lengths: Floats, substitution: Floats) -> Surrogate:
     means, deviations = _short_branch_moments(exact, sqrt_lengths, substitution)
     sqrt_lengths = np.maximum(sqrt_lengths, means)
     expansion = _Expansion(
-        *_length_derivatives(exact, sqrt_lengths, substitution, deviations, threads),
+        *_length_derivatives(exact, sqrt_lengths, substitution, deviations),
         substitution_derivatives(exact, sqrt_lengths, substitution),
     )
     return _assemble(exact, sqrt_lengths, substitution, expansion)

@@ -37,8 +37,10 @@ def sequence_digest(tree: Tree, partitions: Sequence[Partition]) -> str:
 class Sequences:
     """`poll` is told often what a fit is doing, and may raise to abandon it."""
 
-    def __init__(self, alignment: Alignment, poll: Poll = lambda activity: None) -> None:
-        self.exact = ExactLikelihood(alignment)
+    def __init__(
+        self, alignment: Alignment, poll: Poll = lambda activity: None, threads: int = 1
+    ) -> None:
+        self.exact = ExactLikelihood(alignment, threads)
         self.exact.poll = poll
 
     @cached_property
@@ -51,12 +53,10 @@ class Sequences:
         """The starts and the moves are made from these, so they stay as they were first used."""
         return self.exact.lengths(self.surrogate.centre)
 
-    def fit_at_mode(self, threads: int = 1) -> None:
+    def fit_at_mode(self) -> None:
         alignment = self.exact.alignment
         key = sequence_digest(alignment.tree, alignment.partitions), alignment.models
-        self.surrogate = _last_fit.get(key) or fit_surrogate(
-            self.exact, *self.exact.mode(), threads
-        )
+        self.surrogate = _last_fit.get(key) or fit_surrogate(self.exact, *self.exact.mode())
         _last_fit.clear()
         _last_fit[key] = self.surrogate
 
@@ -95,10 +95,10 @@ def sequences_by_clock(
 ) -> dict[str, Sequences]:
     """By the clocks' labels, which are empty or in square brackets."""
     tree, partitions = dataset.tree, dataset.partitions
-    models = choose_models(partitions, settings.model)
+    models, threads = choose_models(partitions, settings.model), settings.threads
     if settings.clock_per_partition:
         return {
-            f"[{partition.name}]": Sequences(Alignment(tree, [partition], [model]), poll)
+            f"[{partition.name}]": Sequences(Alignment(tree, [partition], [model]), poll, threads)
             for partition, model in zip(partitions, models, strict=True)
         }
-    return {"": Sequences(Alignment(tree, partitions, models), poll)} if partitions else {}
+    return {"": Sequences(Alignment(tree, partitions, models), poll, threads)} if partitions else {}
