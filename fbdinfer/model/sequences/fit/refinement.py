@@ -62,13 +62,10 @@ def _exact_slopes(
         shifts = (sqrt_lengths - sqrt_lengths.mean(axis=0)) @ regression.T
         substitution = substitution.mean(axis=0) + shifts
     result = np.empty_like(sqrt_lengths)
-
-    def find_slopes(own: ExactLikelihood, index: int) -> None:
-        result[index] = own.slopes(sqrt_lengths[index], substitution[index])
+    for index in exact.counting("slopes at the draws", range(len(result))):
+        result[index] = exact.slopes(sqrt_lengths[index], substitution[index])
         if exact.holds_models:  # each chain adds this itself
-            result[index] -= own.slopes(surrogate.centre[: surrogate.size], substitution[index])
-
-    exact.share_out("slopes at the draws", len(result), find_slopes)
+            result[index] -= exact.slopes(surrogate.centre[: surrogate.size], substitution[index])
     return result
 
 
