@@ -5,6 +5,7 @@ the dotted name of each field of that state to an array [draw, entry].
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -19,6 +20,7 @@ from fbdinfer.mcmc.iteration import walk
 from fbdinfer.model.build import ModelBuilder
 from fbdinfer.model.clocks.relaxed import LEAST_VARIANCE_RATIO, RelaxedClock
 from fbdinfer.model.fossils import attachments as layout
+from fbdinfer.model.sequences.patterns import compress
 from fbdinfer.model.surrogate.density import pairs_from_table
 from fbdinfer.model.surrogate.term import SequenceTerm
 from tests.verification import program, substitution_coordinates
@@ -78,6 +80,16 @@ class _Terms(Struct):
         for term in self.terms:
             total += term.log_exact
         return total
+
+
+def _pruning_orders(alignment):
+    """For each partition, the patterns' places in sorted order, as pruning has arranged them."""
+    for partition in alignment.partitions:
+        places = np.unique(partition.patterns, axis=1, return_inverse=True)[1].ravel()
+        numbered = compress(alignment.tree, replace(partition, weights=places.astype(float)))
+        order = numbered.weights.astype(int)
+        assert sorted(order) == list(range(len(order)))
+        yield order
 
 
 class Rig:
@@ -294,7 +306,11 @@ class Rig:
 
     def new_data(self, counts):
         """Views of the data, each with its values for every draw. The model has every pattern, and
-        `counts` has an array [draw, pattern in sorted order] for each partition."""
+        `counts` has an array [draw, pattern in sorted order], or a number, for each partition."""
         partitions = [each for term in self.terms for each in term.likelihood.partitions]
-        weights = [(each.sites.weights, own) for each, own in zip(partitions, counts, strict=True)]
+        orders = [order for term in self.terms for order in _pruning_orders(term.alignment)]
+        weights = [
+            (each.sites.weights, own[:, order] if np.ndim(own) else own)
+            for each, own, order in zip(partitions, counts, orders, strict=True)
+        ]
         return weights + [(field_view(each, "is_blank"), True) for each in partitions]
